@@ -1,0 +1,289 @@
+"""Sums over events, by multiplicity bin, from which every cumulant and its error follow."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any, Self
+
+import numpy as np
+
+from netcumulants.cumulants.compiled import Array, factorize, inlined, kernel
+from netcumulants.cumulants.kappa_sums import log_series, tracks_from_jagged
+from netcumulants.cumulants.series import SeriesSpace, check_size, series_space
+
+
+@kernel
+def _spread(series: Array, label: Array, labels: int, variables: int) -> tuple[Array, Array, Array, Array]:
+    """The events sorted by label, and each label's count, mean and Σ(x - mean)² of the linear terms."""
+    count = np.zeros(labels, np.int64)
+    mean, scatter = np.zeros((labels, variables)), np.zeros((labels, variables))
+    for e in range(len(label)):
+        count[label[e]] += 1
+        for v in range(variables):
+            mean[label[e], v] += series[e, v + 1]
+    cursor = np.zeros(labels, np.int64)
+    for b in range(labels):
+        cursor[b] = cursor[b - 1] + count[b - 1] if b else 0
+        for v in range(variables):
+            mean[b, v] /= count[b]
+    by_label = np.empty(len(label), np.int64)
+    for e in range(len(label)):
+        by_label[cursor[label[e]]] = e
+        cursor[label[e]] += 1
+        for v in range(variables):
+            scatter[label[e], v] += (series[e, v + 1] - mean[label[e], v]) ** 2
+    return by_label, count, mean, scatter
+
+
+@inlined
+def _shifted_exp(series: Array, e: int, shift: Array, slot: int, table: Array, log: Array, m: Array) -> None:
+    for term in range(len(log)):
+        log[term] = series[e, term]
+        m[term] = 0.0
+    for v in range(shift.shape[1]):
+        log[v + 1] -= shift[slot, v]
+    m[0] = 1.0
+    for r in range(len(table)):
+        m[table[r, 0]] += table[r, 3] * log[table[r, 1]] * m[table[r, 2]]
+
+
+@kernel
+def _fill(
+    events: Array,
+    slots: Array,
+    series: Array,
+    partner: Array,
+    in_partner: Array,
+    exp_table: Array,
+    power_table: Array,
+    shift: Array,
+    powers: Array,
+    outer: Array,
+    cross: Array,
+) -> None:
+    """With m = exp(series - θ·shift): powers[j] += (m - 1)^(j+1), outer += m⊗m, cross += m⊗m_partner."""
+    terms = series.shape[1]
+    log, m, other, u = np.empty(terms), np.empty(terms), np.empty(terms), np.empty(powers.shape[1])
+    for e in events:
+        slot = slots[e]
+        _shifted_exp(series, e, shift, slot, exp_table, log, m)
+        for term in range(len(u)):
+            u[term] = 0.0
+        for term in range(1, terms):
+            u[term] = m[term]
+        for r in range(len(power_table)):
+            u[power_table[r, 0]] += power_table[r, 3] * u[power_table[r, 1]] * u[power_table[r, 2]]
+        for term in range(len(u)):
+            powers[slot, term] += u[term]
+        # Unsigned indices spare numba its check for negative ones, which stops vectorization.
+        start = np.uint64(0)
+        for i in range(terms):
+            left = m[i]
+            for j in range(i + 1):
+                outer[slot, start + np.uint64(j)] += left * m[j]
+            start += np.uint64(i + 1)
+        if len(partner) and in_partner[e]:
+            _shifted_exp(partner, e, shift, slot, exp_table, log, other)
+            for i in range(terms):
+                left = m[i]
+                for j in range(terms):
+                    cross[slot, i, j] += left * other[j]
+
+
+def recentred_powers(space: SeriesSpace, count: Array, powers: Array, step: Array) -> Array:
+    """The sums of u^j once the shift has grown by `step`: u becomes E·u + (E - 1), with E = exp(-θ·step)."""
+    factor = space.exp_linear(-step)[:, None]
+    # After n rounds, entry i holds Σ u^i · (new u)^n.
+    mixed = np.concatenate([count[:, None, None] * space.one, powers], axis=1)
+    out = np.empty_like(powers)
+    for n in range(space.order):
+        mixed = space.multiply(factor, mixed[:, 1:]) + space.multiply(factor - space.one, mixed[:, :-1])
+        out[:, n] = mixed[:, 0]
+    return out
+
+
+def unpack_symmetric(space: SeriesSpace, packed: Array) -> Array:
+    row, column = np.indices((space.size, space.size))
+    high, low = np.maximum(row, column), np.minimum(row, column)
+    return packed.take(high * (high + 1) // 2 + low, axis=1)
+
+
+class Accumulator:
+    """Sums for all mixed cumulants of `variables` up to `order`. Accumulators add with ``+``.
+
+    >>> import awkward as ak
+    >>> sums = Accumulator(["p"], order=2).fill({"p": ak.Array([[1, 1], [-1], []])}, efficiency=0.8)
+    >>> (sums + sums).events
+    6
+    """
+
+    def __init__(self, variables: Sequence[str], order: int, *, _paired: bool = False) -> None:
+        check_size(len(variables), order)
+        self.variables, self.order, self._paired = tuple(variables), order, _paired
+        terms = self._space.size
+        self._used = 0
+        self._store: dict[str, Array] = {
+            "bin": np.zeros(0, np.int64),
+            "count": np.zeros(0, np.int64),
+            "npart": np.zeros((0, 2)),  # its sum, and the number of events that have one
+            "shift": np.zeros((0, len(variables))),
+            "powers": np.zeros((0, order, terms)),
+            "outer": np.zeros((0, terms * (terms + 1) // 2)),
+            "cross": np.zeros((0, terms, terms) if _paired else (0, 0, 0)),
+        }
+
+    @property
+    def _space(self) -> SeriesSpace:
+        return series_space(len(self.variables), self.order)
+
+    @property
+    def events(self) -> int:
+        return int(self._store["count"].sum())
+
+    def fill(self, charges: Mapping[str, Any], efficiency: Any = None, multiplicity: Any = None) -> Self:
+        """Add events, and return this accumulator.
+
+        `charges` gives for each variable a jagged array of what each observed track adds to it.
+        `efficiency` is a number or a jagged array. `multiplicity` gives each event's whole-number bin.
+        """
+        if set(charges) != set(self.variables):
+            raise ValueError(f"expected the variables {list(self.variables)}, but got {list(charges)}")
+        events, tracks = tracks_from_jagged([charges[name] for name in self.variables], efficiency)
+        bins = np.zeros(events) if multiplicity is None else np.asarray(multiplicity)
+        if bins.shape != (events,) or not np.all(np.isfinite(bins) & (bins == np.floor(bins))):
+            raise ValueError("multiplicity must hold one whole number for each event")
+        fill_series(self, bins.astype(np.int64), log_series(self._space, events, [tracks]))
+        return self
+
+    def __add__(self, other: "Accumulator") -> "Accumulator":
+        if not isinstance(other, Accumulator):
+            return NotImplemented
+        if (self.variables, self.order, self._paired) != (other.variables, other.order, other._paired):
+            raise ValueError("accumulators with different variables or orders cannot be added")
+        larger, smaller = (self, other) if self.events >= other.events else (other, self)
+        added = {name: array.copy() for name, array in stored_arrays(smaller).items()}
+        total = from_arrays(self.variables, self.order, stored_arrays(larger))
+        total._reserve(len(np.union1d(added["bin"], stored_arrays(larger)["bin"])))
+        slots = total._slots(added["bin"])
+        first, second = _linear_sums(self._space, added, slice(None))
+        offset = first / added["count"][:, None]
+        total._centre(slots, added["count"], added["shift"] + offset, second - first * offset, added["shift"])
+        _recentre(self._space, added, np.arange(len(slots)), total._store["shift"][slots])
+        for name in ("count", "npart", "powers", "outer", "cross"):
+            total._store[name][slots] += added[name]
+        return total
+
+    def __radd__(self, other: int) -> "Accumulator":
+        return self if other == 0 else NotImplemented  # for sum()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_store": stored_arrays(self)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+
+    def __repr__(self) -> str:
+        return f"<Accumulator of {', '.join(self.variables)} to order {self.order}: {self.events} events>"
+
+    def _reserve(self, capacity: int) -> None:
+        """Move the sums to fresh arrays with room for `capacity` bins."""
+        for name, array in self._store.items():
+            self._store[name] = np.zeros((capacity, *array.shape[1:]), array.dtype)
+            self._store[name][: self._used] = array[: self._used]
+
+    def _slots(self, labels: Array) -> Array:
+        """The rows of these distinct bins, adding the ones that are new."""
+        known, index = factorize(np.concatenate([self._store["bin"][: self._used], labels]))
+        if len(known) > len(self._store["bin"]):
+            self._reserve(2 * len(known))
+        slots = index[self._used :]
+        self._used = len(known)
+        self._store["bin"][: self._used] = known
+        return slots
+
+    def _centre(self, slots: Array, count: Array, mean: Array, scatter: Array, start: Array) -> None:
+        """Before events are added, keep each shift within a standard deviation of the coming mean."""
+        store = self._store
+        fresh = store["count"][slots] == 0
+        store["shift"][slots[fresh]] = start[fresh]
+        first, second = _linear_sums(self._space, store, slots)
+        distance = mean - store["shift"][slots]
+        total = (store["count"][slots] + count)[:, None]
+        offset = (first + count[:, None] * distance) / total
+        square = (second + scatter + count[:, None] * distance**2) / total
+        drifted = (1.9 * offset**2 > square).any(axis=1)
+        _recentre(self._space, store, slots[drifted], store["shift"][slots[drifted]] + offset[drifted])
+
+
+def _linear_sums(space: SeriesSpace, store: Mapping[str, Array], rows: Any) -> tuple[Array, Array]:
+    linear = np.arange(1, space.variables + 1)
+    return store["powers"][rows, 0, space.linear], store["outer"][:, linear * (linear + 3) // 2][rows]
+
+
+def _recentre(space: SeriesSpace, store: Mapping[str, Array], rows: Array, shift: Array) -> None:
+    # Blocks of about a megabyte keep the matrices in cache.
+    block = max(1, 2**17 // space.size**2)
+    for start in range(0, len(rows), block):
+        part, target = rows[start : start + block], shift[start : start + block]
+        step = target - store["shift"][part]
+        store["shift"][part] = target
+        store["powers"][part] = recentred_powers(space, store["count"][part], store["powers"][part], step)
+        matrix = space.multiplier(space.exp_linear(-step))
+        transposed = np.ascontiguousarray(matrix.swapaxes(1, 2))
+        row, column = np.tril_indices(space.size)
+        store["outer"][part] = (matrix @ unpack_symmetric(space, store["outer"][part]) @ transposed)[:, row, column]
+        if store["cross"].size:
+            store["cross"][part] = matrix @ store["cross"][part] @ transposed
+
+
+def fill_series(
+    sums: Accumulator,
+    bins: Array,
+    series: Array,
+    npart: Array | None = None,
+    partner: tuple[Array, Array] | None = None,
+) -> None:
+    """Add events by their ln m. `partner` is another analysis's ln m, and a mask of the events it kept."""
+    space, store = sums._space, sums._store
+    labels, label = factorize(bins)
+    by_label, count, mean, scatter = _spread(series, label, len(labels), space.variables)
+    slots = sums._slots(labels)
+    sums._centre(slots, count, mean, scatter, mean)
+    store["count"][slots] += count
+    if npart is not None:
+        known = ~np.isnan(npart)
+        store["npart"][slots, 0] += np.bincount(label, np.where(known, npart, 0), len(labels))
+        store["npart"][slots, 1] += np.bincount(label, known, len(labels))
+    partner_series, in_partner = partner or (series[:0], np.zeros(0, bool))
+    _fill(
+        by_label,
+        slots.take(label),
+        series,
+        partner_series,
+        in_partner,
+        space.exp_table,
+        space.power_table,
+        store["shift"],
+        store["powers"].reshape(len(store["bin"]), space.order * space.size),
+        store["outer"],
+        store["cross"],
+    )
+
+
+def stored_arrays(sums: Accumulator) -> dict[str, Array]:
+    """The sums, with one row for each filled bin, in no particular order."""
+    return {name: array[: sums._used] for name, array in sums._store.items()}
+
+
+def from_arrays(variables: Sequence[str], order: int, arrays: Mapping[str, Array]) -> Accumulator:
+    """The inverse of `stored_arrays`."""
+    sums = Accumulator(variables, order, _paired=arrays["cross"].shape[1] > 0)
+    sums._used = len(arrays["bin"])
+    for name, empty in sums._store.items():
+        if arrays[name].shape != (sums._used, *empty.shape[1:]):
+            raise ValueError(f"the array {name!r} has the wrong shape")
+        sums._store[name] = arrays[name]
+    return sums
+
+
+def bytes_per_bin(sums: Accumulator) -> int:
+    return sum(8 * math.prod(array.shape[1:]) for array in sums._store.values())

@@ -1,0 +1,54 @@
+"""How kernels are compiled and cached, and the one kernel that every stage needs."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile on first use. Numba caches beside the source, or else in the user's cache folder."""
+    options = {"nogil": True, "error_model": "numpy"}
+    try:
+        return cast(_Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # no folder is writable
+        return cast(_Function, numba.njit(**options)(function))
+
+
+def inlined(function: _Function) -> _Function:
+    """A helper of kernels. Keep it in their file: numba's cache notices changes to that file only."""
+    return cast(_Function, numba.njit(inline="always", error_model="numpy")(function))
+
+
+@kernel
+def _factorize(values: Array, index: Array, distinct: Array) -> int:
+    mask = np.uint64(4 * len(distinct) - 1)
+    table = np.full(4 * len(distinct), -1, np.int32)
+    found = 0
+    for i in range(len(values)):
+        value = values[i]
+        cell = (np.uint64(value) * np.uint64(0x9E3779B97F4A7C15) >> np.uint64(40)) & mask
+        while table[cell] >= 0 and distinct[np.uint32(table[cell])] != value:
+            cell = (cell + np.uint64(1)) & mask
+        if table[cell] < 0:
+            if found == len(distinct):
+                return -1
+            table[cell] = found
+            distinct[found] = value
+            found += 1
+        index[i] = table[cell]
+    return found
+
+
+def factorize(values: Array) -> tuple[Array, Array]:
+    """The distinct integers in order of appearance, and each value's place among them."""
+    index = np.empty(len(values), np.int32)
+    capacity = 2048
+    while (found := _factorize(values, index, distinct := np.empty(capacity, np.int64))) < 0:
+        capacity *= 16
+    return distinct[:found], index

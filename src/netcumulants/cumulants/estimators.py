@@ -1,0 +1,191 @@
+"""Cumulants and their delta-method covariance, from the sums of one centrality class."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from netcumulants.cumulants.accumulator import Accumulator, recentred_powers, stored_arrays, unpack_symmetric
+from netcumulants.cumulants.compiled import Array
+from netcumulants.cumulants.series import SeriesSpace, series_space
+
+Estimator = Literal["unbiased", "plugin"]
+DEFAULT_MIN_EVENTS = 50
+
+
+def pool_starts(counts: Array, min_events: float) -> Array:
+    """Where each pool starts when neighbouring bins are joined until it holds `min_events`."""
+    passed = np.concatenate([[0], np.cumsum(counts)])
+    starts = [0]
+    while True:
+        stop = int(np.searchsorted(passed, passed[starts[-1]] + min_events))
+        if stop >= len(counts) or passed[-1] - passed[stop] < min_events:
+            return np.array(starts)
+        starts.append(stop)
+
+
+def _unbiased(space: SeriesSpace, count: Array, powers: Array) -> Array:
+    """Σ_k (-1)^(k+1) e_k / (k·C(n,k)), with the elementary symmetric e_k from Newton's identities."""
+    elementary = [np.broadcast_to(space.one, powers[:, 0].shape)]
+    total, subsets = np.zeros_like(powers[:, 0]), np.ones(len(count))
+    for k in range(1, min(space.order, int(count.min())) + 1):
+        terms = ((-1) ** i * space.multiply(elementary[k - 1 - i], powers[:, i]) for i in range(k))
+        elementary.append(sum(terms, np.zeros_like(total)) / k)
+        subsets = subsets * (count - k + 1) / k
+        total += (-1) ** (k + 1) * elementary[k] / (k * subsets[:, None])
+    return total
+
+
+class ClassEstimate:
+    """The cumulants in each pool of the bins low ≤ bin < high, and how each event moves them.
+
+    An event changes ln⟨m⟩ by (m/⟨m⟩ - 1)/n. That is linear in m, so the stored Σ m⊗m gives every covariance.
+    """
+
+    def __init__(self, sums: Accumulator, low: float, high: float, estimator: Estimator, min_events: float):
+        if estimator not in ("unbiased", "plugin"):
+            raise ValueError(f"unknown estimator {estimator!r}: use 'unbiased' or 'plugin'")
+        self.space = space = series_space(len(sums.variables), sums.order)
+        self._arrays = arrays = stored_arrays(sums)
+        rows = np.flatnonzero((arrays["bin"] >= low) & (arrays["bin"] < high))
+        self._rows = rows = rows[np.argsort(arrays["bin"][rows])]
+        count, shift, powers = arrays["count"][rows], arrays["shift"][rows], arrays["powers"][rows]
+        self.bins = arrays["bin"][rows]
+        self.events = int(count.sum())
+        npart_sum, npart_events = arrays["npart"][rows].sum(axis=0)
+        self.npart = npart_sum / npart_events if 0 < self.events == npart_events else math.nan
+        self.finite = bool(np.isfinite(powers).all())
+        if not self.events:
+            return
+
+        starts = pool_starts(count, max(min_events, space.order + 1))
+        self._pool = np.searchsorted(starts, np.arange(len(rows)), side="right") - 1
+        self.pool_events = np.add.reduceat(count, starts)
+        totals = count[:, None] * shift + powers[:, 0, space.linear]
+        self._centre = np.add.reduceat(totals, starts) / self.pool_events[:, None]
+        pooled = np.add.reduceat(recentred_powers(space, count, powers, self._centre[self._pool] - shift), starts)
+        plugin, self._inverse = space.log_and_inverse(space.one + pooled[:, 0] / self.pool_events[:, None])
+        self.pool_cumulants = plugin if estimator == "plugin" else _unbiased(space, self.pool_events, pooled)
+        self.pool_cumulants[:, space.linear] += self._centre
+
+    def average(self, by_pool: Array) -> Array:
+        """The bin-width correction: the mean over pools, weighted by their events."""
+        return np.asarray(self.pool_events @ by_pool / self.events)
+
+    def _influence(self, gradient: Array, places: Array, shift: Array) -> Array:
+        """(bins, quantities, terms): the change of each quantity per unit of an event's m, as shifted."""
+        pool = self._pool[places]
+        series = self.space.multiply(self._inverse[pool], self.space.exp_linear(shift - self._centre[pool]))
+        by_bin = gradient[pool] if gradient.ndim == 3 else gradient
+        return np.asarray(by_bin @ self.space.multiplier(series) / self.events)
+
+    def covariance(self, gradient: Array) -> Array:
+        """The covariance of quantities whose gradient is (quantities, terms), or that for each pool."""
+        influence = self._influence(gradient, np.arange(len(self._rows)), self._arrays["shift"][self._rows])
+        outer = unpack_symmetric(self.space, self._arrays["outer"][self._rows])
+        return np.asarray((influence @ outer @ influence.swapaxes(1, 2)).sum(axis=0))
+
+    def covariance_with(self, gradient: Array, partner: "ClassEstimate", partner_gradient: Array) -> Array:
+        """Each quantity's covariance with the same one in the analysis that these sums were paired with."""
+        _, places, partner_places = np.intersect1d(self.bins, partner.bins, return_indices=True)
+        rows = self._rows[places]
+        shift = self._arrays["shift"][rows]
+        left = self._influence(gradient, places, shift) @ self._arrays["cross"][rows]
+        return np.asarray((left * partner._influence(partner_gradient, partner_places, shift)).sum(axis=(0, 2)))
+
+
+def mask_unknown(values: Array, covariance: Array, degree: Array, events: int) -> tuple[Array, Array]:
+    """A cumulant of order n needs n events, and its error one more."""
+    no_error = (degree >= events) | ~np.isfinite(values)
+    return (
+        np.where((degree > events) | ~np.isfinite(values), np.nan, values),
+        np.where(no_error[:, None] | no_error, np.nan, covariance),
+    )
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Cumulants(Mapping[str, float]):
+    """Values by name, such as ``c[Q*p]``, with their covariance. What cannot be known is NaN."""
+
+    names: tuple[str, ...]
+    vector: Array
+    covariance: Array
+    events: int
+
+    def _place(self, name: str) -> int:
+        if name not in self.names:
+            raise KeyError(f"{name!r} is not among {', '.join(self.names)}")
+        return self.names.index(name)
+
+    def __getitem__(self, name: str) -> float:
+        return float(self.vector[self._place(name)])
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.names)
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    def error(self, name: str) -> float:
+        place = self._place(name)
+        return float(np.sqrt(np.maximum(self.covariance[place, place], 0)))
+
+    def __repr__(self) -> str:
+        return "\n".join(f"{name} = {with_error(self[name], self.error(name))}" for name in self)
+
+
+def with_error(value: float, error: float) -> str:
+    """Round to two digits of the error.
+
+    >>> with_error(3.14159, 0.0271), with_error(1234.5, 321.0), with_error(158.0, 0.0)
+    ('3.142 ± 0.027', '1230 ± 320', '158 ± 0')
+    """
+    if math.isnan(value):
+        return ""
+    if not 0 < error < math.inf:
+        return f"{value:.6g}" + (" ± 0" if error == 0 else "")
+    digits = min(1 - math.floor(math.log10(error)), 12)
+    return " ± ".join(f"{round(number, digits) + 0.0:.{max(digits, 0)}f}" for number in (value, error))
+
+
+def estimate(
+    sums: Accumulator,
+    low: float = -math.inf,
+    high: float = math.inf,
+    *,
+    estimator: Estimator = "unbiased",
+    bin_width_correction: bool = True,
+    min_events: int = DEFAULT_MIN_EVENTS,
+) -> Cumulants:
+    """The cumulants of the events with low ≤ multiplicity < high."""
+    fit = ClassEstimate(sums, low, high, estimator, min_events if bin_width_correction else math.inf)
+    space, terms = fit.space, fit.space.listing
+    values, covariance = np.zeros(len(terms)), np.zeros((len(terms), len(terms)))
+    if fit.events:
+        values, covariance = fit.average(fit.pool_cumulants)[terms], fit.covariance(np.eye(space.size)[terms])
+    names = tuple(space.name(term, sums.variables) for term in terms)
+    return Cumulants(names, *mask_unknown(values, covariance, space.degree[terms], fit.events), fit.events)
+
+
+def mixed_cumulants(
+    charges: Mapping[str, Any],
+    efficiency: Any = None,
+    *,
+    order: int = 2,
+    multiplicity: Any = None,
+    estimator: Estimator = "unbiased",
+    min_events: int = DEFAULT_MIN_EVENTS,
+) -> Cumulants:
+    """Every efficiency-corrected cumulant up to `order`. The arrays are those of `Accumulator.fill`.
+
+    With `multiplicity`, the result is bin-width corrected.
+
+    >>> import awkward as ak
+    >>> protons = ak.Array([[1, 1, 1], [-1], [], [1, 1]])
+    >>> mixed_cumulants({"p": protons}, efficiency=0.5)["c[p]"]
+    2.0
+    """
+    sums = Accumulator(list(charges), order).fill(charges, efficiency, multiplicity)
+    return estimate(sums, estimator=estimator, min_events=min_events)

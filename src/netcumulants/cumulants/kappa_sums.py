@@ -1,0 +1,144 @@
+"""From weighted tracks to each event's series ln m(θ), with m = Π [1 + Σ_s W_s (exp(θ·x_s) - 1)]."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import awkward as ak
+import numpy as np
+
+from netcumulants.cumulants.compiled import Array, factorize, kernel
+from netcumulants.cumulants.series import SeriesSpace, series_space
+
+_MAX_DISTINCT_VECTORS = 1000
+
+
+@dataclass(frozen=True)
+class WeightedTracks:
+    """Tracks, in event order, each with one weight for every species that it may stand for."""
+
+    event: Array  # (tracks,)
+    group: Array  # (tracks,) row of `vectors`
+    vectors: Array  # (groups, species, variables): what each species adds to the variables
+    weights: Array | None = None  # (tracks, species); None is a weight of 1
+
+
+@kernel
+def _add_log_series(
+    event: Array, group: Array, weights: Array, parent: Array, factor: Array, basis: Array, out: Array
+) -> None:
+    """out[e] += Σ_g Σ_α basis[g, α] · Σ_{tracks of group g in event e} W^α.
+
+    For the paper's weights W^α is 1/ε^t, and the inner sums are its κ sums by species.
+    """
+    groups, monomials, terms = basis.shape
+    sums = np.zeros((groups, monomials))
+    monomial = np.ones(monomials + 1)
+    unweighted, one_species = len(weights) == 0, weights.shape[1] == 1
+    track = 0
+    while track < len(event):
+        current = event[track]
+        while track < len(event) and event[track] == current:
+            g = np.uint32(group[track])
+            if unweighted:
+                sums[g, 0] += 1.0
+            elif one_species:
+                power = 1.0
+                for a in range(monomials):
+                    power *= weights[track, 0]
+                    sums[g, a] += power
+            else:
+                for a in range(monomials):
+                    monomial[a + 1] = monomial[parent[a]] * weights[track, factor[a]]
+                    sums[g, a] += monomial[a + 1]
+            track += 1
+        row = out[current]
+        for h in range(groups):
+            for a in range(monomials):
+                total = sums[h, a]
+                if total != 0.0:
+                    sums[h, a] = 0.0
+                    for term in range(terms):
+                        row[term] += total * basis[h, a, term]
+
+
+@lru_cache(maxsize=256)
+def _expansion(
+    space: SeriesSpace, vector_bytes: bytes, species: int, weighted: bool
+) -> tuple[Array, Array, Array, Array]:
+    """Expand ln(1 + Σ_s W_s y_s) = Σ_α (-1)^(|α|+1) (|α|-1)!/α! · W^α y^α, with y_s = exp(θ·x_s) - 1."""
+    vectors = np.frombuffer(vector_bytes).reshape(-1, species, space.variables)
+    vectors, merged_group = np.unique(vectors, axis=0, return_inverse=True)
+    monomials = series_space(species, space.order)
+    parent = np.array([monomials.factors.index(f[:-1]) for f in monomials.factors[1:]], np.uint32)
+    factor = np.array([f[-1] for f in monomials.factors[1:]], np.uint32)
+    y = space.exp_linear(vectors) - space.one
+    products = [np.broadcast_to(space.one, y[:, 0].shape)]
+    basis = np.empty((len(vectors), len(parent), space.size))
+    for a, powers in enumerate(monomials.powers[1:]):
+        products.append(space.multiply(products[parent[a]], y[:, factor[a]]))
+        degree = int(powers.sum())
+        # Dividing first keeps whole numbers exact.
+        basis[:, a] = products[-1] / math.prod(map(math.factorial, powers))
+        basis[:, a] *= (-1) ** (degree + 1) * math.factorial(degree - 1)
+    if not weighted:
+        basis = basis.sum(axis=1, keepdims=True)
+    return merged_group.reshape(-1).astype(np.int32), parent, factor, basis
+
+
+def log_series(space: SeriesSpace, events: int, parts: Iterable[WeightedTracks]) -> Array:
+    """ln m for each event, as an (events, terms) array."""
+    out = np.zeros((events, space.size))
+    for part in parts:
+        if len(part.event) == 0:
+            continue
+        vectors = np.ascontiguousarray(part.vectors, float)
+        weighted = part.weights is not None
+        merged_group, parent, factor, basis = _expansion(space, vectors.tobytes(), vectors.shape[1], weighted)
+        weights = np.empty((0, 1)) if part.weights is None else np.ascontiguousarray(part.weights, float)
+        event = np.ascontiguousarray(part.event, np.int32)
+        _add_log_series(event, merged_group.take(part.group), weights, parent, factor, basis, out)
+    return out
+
+
+def tracks_from_jagged(charges: Sequence[Any], efficiency: Any) -> tuple[int, WeightedTracks]:
+    """The number of events, and the paper's weights, from jagged arrays of x and of ε."""
+    *columns, efficiencies = ak.broadcast_arrays(*charges, 1.0 if efficiency is None else efficiency)
+    if efficiencies.ndim != 2:
+        raise ValueError("give one list of tracks for each event")
+    counts = ak.to_numpy(ak.num(efficiencies), allow_missing=False)
+    *flat, flat_efficiency = (
+        np.array(ak.to_numpy(ak.flatten(column), allow_missing=False), float)
+        for column in (*columns, efficiencies)
+    )
+    x = np.stack(flat, axis=1)
+    if not np.isfinite(x).all():
+        raise ValueError("a track adds NaN or infinity to a variable")
+    counted = x.any(axis=1)
+    x, flat_efficiency = x[counted], flat_efficiency[counted]
+    if (bad := ~((flat_efficiency > 0) & (flat_efficiency <= 1))).any():
+        raise ValueError(f"efficiency {flat_efficiency[bad][0]} is outside (0, 1]")
+    group = np.zeros(len(x), np.int64)
+    for column in x.T:
+        values, index = factorize(np.ascontiguousarray(column).view(np.int64))
+        distinct, group = factorize(group.astype(np.int64) * len(values) + index)
+        if len(distinct) > _MAX_DISTINCT_VECTORS:
+            raise ValueError(f"the tracks carry more than {_MAX_DISTINCT_VECTORS} different sets of charges")
+    vectors = np.empty((len(distinct), 1, x.shape[1]))
+    vectors[group, 0] = x
+    event = np.repeat(np.arange(len(counts)), counts)[counted]
+    return len(counts), WeightedTracks(event, group, vectors, 1 / flat_efficiency[:, None])
+
+
+def kappa(x: Any, y: Any, efficiency: Any, r: int, s: int, t: int) -> Any:
+    """The paper's κ(r,s,t) = Σ_tracks x^r y^s / ε^t of each event, from jagged arrays.
+
+    >>> x = ak.Array([[1, -1, 1], []])
+    >>> kappa(x, abs(x), ak.Array([[0.5, 0.25, 0.5], []]), 1, 1, 2).tolist()
+    [-8.0, 0.0]
+    """
+    if not ak.all((efficiency > 0) & (efficiency <= 1)):
+        raise ValueError("an efficiency is outside (0, 1]")
+    return ak.sum((1.0 * x) ** r * (1.0 * y) ** s / efficiency**t, axis=-1)

@@ -1,0 +1,119 @@
+"""Power series in θ, cut at a fixed order.
+
+A series is stored as its derivatives at θ = 0, so the entries of a moment generating function are the
+moments, and those of its logarithm are the cumulants. The last axis of an array runs over the terms.
+"""
+
+import itertools
+import math
+from collections.abc import Sequence
+from functools import cache
+
+import numpy as np
+
+from netcumulants.cumulants.compiled import Array, kernel
+
+MAX_ORDER = 12
+MAX_VARIABLES = 8
+MAX_TERMS = 500
+
+
+def check_size(variables: int, order: int) -> None:
+    if not 1 <= order <= MAX_ORDER:
+        raise ValueError(f"order {order} is outside the limits, 1 to {MAX_ORDER}")
+    if not 1 <= variables <= MAX_VARIABLES:
+        raise ValueError(f"{variables} variables are outside the limits, 1 to {MAX_VARIABLES}")
+    if (terms := math.comb(variables + order, order)) > MAX_TERMS:
+        raise ValueError(
+            f"order {order} in {variables} variables gives {terms - 1} cumulants, past the limit of "
+            f"{MAX_TERMS - 1}: lower the order or use fewer variables"
+        )
+
+
+def _binomial(whole: Sequence[int], part: Sequence[int]) -> int:
+    return math.prod(map(math.comb, whole, part))
+
+
+@kernel
+def _multiply(left: Array, right: Array, table: Array, out: Array) -> None:
+    for row in range(len(out)):
+        for k, i, j, weight in table:
+            out[row, k] += weight * left[row, i] * right[row, j]
+
+
+class SeriesSpace:
+    """The terms θ^r with |r| ≤ order, sorted by degree, and the index tables of their algebra."""
+
+    def __init__(self, variables: int, order: int) -> None:
+        self.variables, self.order = variables, order
+        self.factors = [
+            factors
+            for degree in range(order + 1)
+            for factors in itertools.combinations_with_replacement(range(variables), degree)
+        ]
+        powers = [tuple(map(factors.count, range(variables))) for factors in self.factors]
+        self.position = {power: term for term, power in enumerate(powers)}
+        self.size = len(powers)
+        self.powers = np.array(powers)
+        self.degree = self.powers.sum(axis=1)
+        self.linear = slice(1, variables + 1)
+        self.one = np.eye(1, self.size)[0]
+        self.listing = sorted(range(1, self.size), key=self.factors.__getitem__)
+
+        # Rows are (k, i, j, weight): term k gains weight × left[i] × right[j].
+        products, exponential = [], []
+        for k, whole in enumerate(powers):
+            for part in itertools.product(*(range(power + 1) for power in whole)):
+                rest = tuple(w - p for w, p in zip(whole, part, strict=True))
+                i, j = self.position[part], self.position[rest]
+                products.append((k, i, j, _binomial(whole, part)))
+                if k and part[lead := self.factors[k][0]]:
+                    # From ∂m = m·∂(ln m), differentiating by the term's first variable.
+                    exponential.append((k, i, j, _binomial(whole, part) * part[lead] // whole[lead]))
+        self.product_table = np.array(products, np.uint32)
+        self.exp_table = np.array(exponential, np.uint32)
+
+        # u^n = u^(n-1)·u for a series with no constant term, where u^n starts at degree n.
+        left, right = self.degree[self.product_table[:, 1]], self.degree[self.product_table[:, 2]]
+        steps = [np.empty((0, 4), np.uint32)]
+        for n in range(1, order):
+            rows = self.product_table[(left >= n) & (right >= 1)]
+            steps.append(rows + np.array([n * self.size, (n - 1) * self.size, 0, 0], np.uint32))
+        self.power_table = np.concatenate(steps)
+
+    def multiply(self, left: Array, right: Array) -> Array:
+        shape = np.broadcast_shapes(left.shape, right.shape)
+        rows = [np.array(np.broadcast_to(x, shape), float, order="C").reshape(-1, self.size) for x in (left, right)]
+        out = np.zeros_like(rows[0])
+        _multiply(rows[0], rows[1], self.product_table, out)
+        return out.reshape(shape)
+
+    def multiplier(self, series: Array) -> Array:
+        """The matrix that multiplies by `series`."""
+        k, i, j, weight = self.product_table.T
+        matrix = np.zeros((*series.shape, self.size))
+        matrix[..., k, i] = weight * series[..., j]
+        return matrix
+
+    def exp_linear(self, vector: Array) -> Array:
+        """exp(θ·vector)."""
+        return np.asarray(np.prod(vector[..., None, :] ** self.powers, axis=-1), float)
+
+    def log_and_inverse(self, series: Array) -> tuple[Array, Array]:
+        """ln(series) and 1/series, for a constant term of 1."""
+        log, inverse, power = np.zeros_like(series), np.zeros_like(series) + self.one, self.one
+        for n in range(1, self.order + 1):
+            power = self.multiply(power, self.one - series)
+            log -= power / n
+            inverse += power
+        return log, inverse
+
+    def name(self, term: int, variables: Sequence[str]) -> str:
+        """The name of a term's cumulant, such as ``c[Q^2*p]``."""
+        parts = zip(variables, self.powers[term], strict=True)
+        return "c[" + "*".join(name if n == 1 else f"{name}^{n}" for name, n in parts if n) + "]"
+
+
+@cache
+def series_space(variables: int, order: int) -> SeriesSpace:
+    return SeriesSpace(variables, order)

@@ -1,0 +1,107 @@
+"""Species codes as files store them: PDG, GEANT3, UrQMD's (ityp, 2·I3), or a private table."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from netcumulants.cumulants.compiled import Array, factorize
+from netcumulants.errors import InputError
+from netcumulants.limits import MAX_SPECIES
+from netcumulants.species import Species, from_pdg, unknown
+
+# For each ityp, the PDG codes from the lowest 2·I3 to the highest.
+_URQMD_MESONS = {
+    100: (22,),
+    101: (-211, 111, 211),
+    102: (221,),
+    103: (223,),
+    104: (-213, 113, 213),
+    106: (311, 321),
+    107: (331,),
+    108: (313, 323),
+    109: (333,),
+}
+_URQMD_BARYONS = ((2112, 2212), (1114, 2114, 2214, 2224), (3122,), (3112, 3212, 3222), (3312, 3322), (3334,))
+_URQMD_BARYON_TYPES = {"urqmd3.4": (1, 17, 27, 40, 49, 55), "urqmd4.0": (1, 24, 41, 54, 63, 69)}
+_URQMD_PDG_OFFSET = 1000
+# GEANT3's light nuclei, which `particle` does not convert.
+_GEANT3_NUCLEI = {45: 1000010020, 46: 1000010030, 47: 1000020040, 49: 1000020030}
+
+
+@dataclass(frozen=True)
+class CodeScheme:
+    name: str = "pdg"
+    private: Mapping[int, int] = field(default_factory=dict)
+
+    def species(self, code: int, isospin: int, charge: int) -> Species:
+        if self.name == "pdg":
+            return from_pdg(code, charge)
+        if self.name in _URQMD_BARYON_TYPES:
+            pdg, label = _urqmd_to_pdg(self.name, code, isospin), f"ityp {code}, 2·I3 {isospin}"
+        else:
+            pdg, label = _geant3_to_pdg(code) if self.name == "geant3" else self.private.get(code, 0), str(code)
+        return from_pdg(pdg) if from_pdg(pdg).pdg else unknown(label, charge)
+
+
+def _urqmd_to_pdg(version: str, ityp: int, isospin: int) -> int:
+    sign = -1 if ityp < 0 else 1
+    if abs(ityp) > _URQMD_PDG_OFFSET:
+        return ityp - sign * _URQMD_PDG_OFFSET
+    multiplets = _URQMD_MESONS | dict(zip(_URQMD_BARYON_TYPES[version], _URQMD_BARYONS, strict=True))
+    multiplet = multiplets.get(abs(ityp), ())
+    members = dict(zip(range(1 - len(multiplet), len(multiplet), 2), multiplet, strict=True))
+    return sign * members.get(sign * isospin, 0)
+
+
+def _geant3_to_pdg(code: int) -> int:
+    from particle import Geant3ID
+    from particle.exceptions import MatchingIDNotFound
+
+    try:
+        return _GEANT3_NUCLEI.get(code) or (int(Geant3ID(code).to_pdgid()) if code > 0 else 0)
+    except MatchingIDNotFound:
+        return 0
+
+
+def guess_urqmd_version(ityp: Array) -> str:
+    """Which version's Λ and Σ are more common. Pions, kaons and nucleons are the same in both."""
+    return max(_URQMD_BARYON_TYPES, key=lambda name: np.isin(np.abs(ityp), _URQMD_BARYON_TYPES[name][2:4]).sum())
+
+
+def _whole(values: Array, what: str) -> Array:
+    if values.dtype.kind == "f" and not np.all(np.isfinite(values) & (values == np.rint(values))):
+        raise InputError(f"the {what} of a particle is not a whole number")
+    return values if values.dtype in (np.int32, np.int64) else values.astype(np.int64)
+
+
+def encode_species(
+    scheme: CodeScheme, code: Array, isospin: Array | None = None, charge: Array | None = None
+) -> tuple[tuple[Species, ...], Array]:
+    """The species that occur, and each particle's place among them."""
+    key = _whole(code, "species code")
+    packed = isospin is not None or charge is not None
+    if packed:
+        key = key.astype(np.int64)
+        for column, what in ((isospin, "isospin"), (charge, "charge")):
+            key = key * 256 + (128 if column is None else np.clip(_whole(column, what), -127, 127) + 128)
+    distinct, index = factorize(key)
+    if len(distinct) > MAX_SPECIES:
+        raise InputError(f"there are more than {MAX_SPECIES} different species codes, so they are not species")
+    triples = [(k >> 16, (k >> 8 & 255) - 128, (k & 255) - 128) if packed else (k, 0, 0) for k in distinct.tolist()]
+    return tuple(scheme.species(*triple) for triple in triples), index
+
+
+def check_looks_like_pdg(code: Array) -> None:
+    """GEANT3's proton is PDG's muon neutrino, so valid codes are not enough: most must be hadrons."""
+    species, index = encode_species(CodeScheme(), code)
+    counts = np.bincount(index, minlength=len(species))
+    hadrons = sum(n for kind, n in zip(species, counts, strict=True) if abs(kind.pdg) > 100)
+    neutral = np.isin(code, (0, 22)).sum()
+    if 2 * hadrons < len(code) - neutral or (hadrons == 0 and (code == 0).any()):
+        values, repeats = np.unique(code, return_counts=True)
+        common = ", ".join(str(int(value)) for value in values[np.argsort(-repeats)][:6])
+        raise InputError(
+            f"the species codes do not look like PDG codes (most common: {common}). Set [input] species_codes "
+            'to "geant3", "urqmd3.4", "urqmd4.0", a table of your own codes, or "pdg" to insist'
+        )

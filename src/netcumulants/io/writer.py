@@ -1,0 +1,93 @@
+"""Writing events to a ROOT TTree, whole or not at all."""
+
+import uuid
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import awkward as ak
+import numpy as np
+import uproot
+
+from netcumulants.atomic import replacing
+from netcumulants.cumulants.compiled import Array
+from netcumulants.errors import ConfigError, InputError
+from netcumulants.io.batch import SPECIES, EventBatch, split_by_size
+
+_BASKET_PARTICLES = 250_000
+_COMPRESSION = {"zstd": uproot.ZSTD(1), "zlib": uproot.ZLIB(1), "lz4": uproot.LZ4(1), "none": None}
+_NAMESPACE = uuid.UUID("6f1d3c1e-5b0a-4f43-9a55-2f0f6b1c7e11")
+
+
+def write_tree(
+    path: Path,
+    tree_name: str,
+    batches: Iterable[EventBatch],
+    *,
+    identity: str,
+    compression: str = "zstd",
+    notes: Mapping[str, str] | None = None,
+) -> int:
+    """Write each column as a branch, with the track count in ``mul``, and return the number of events.
+
+    The ROOT UUID follows from `identity`. The same events therefore get the same simulated losses
+    whenever they are written, and two copies of them are recognised.
+    """
+    if compression not in _COMPRESSION:
+        raise ConfigError(f"unknown compression {compression!r}: use {', '.join(_COMPRESSION)}")
+    written = 0
+    with (
+        replacing(path) as scratch,
+        scratch.open("w+b") as sink,
+        uproot.recreate(
+            sink, compression=_COMPRESSION[compression], uuid_function=lambda: uuid.uuid5(_NAMESPACE, identity)
+        ) as file,
+    ):
+        tree, columns = None, None
+        for batch in batches:
+            if tree is None:
+                columns = _column_types(batch)
+                tree = file.mktree(
+                    tree_name,
+                    {name: ak.type(array).content for name, array in _branches(batch).items()},
+                    counter_name=lambda _: "mul",
+                    field_name=lambda _, inner: inner,
+                )
+            elif _column_types(batch) != columns:
+                raise InputError(f"{batch.origin} has other columns or types than the files before it")
+            for start, stop in split_by_size(batch.offsets, _BASKET_PARTICLES, _BASKET_PARTICLES):
+                tree.extend(_branches(batch.slice(start, stop)))
+            written += len(batch)
+        if tree is None:
+            raise InputError(f"there are no events to write to {path}")
+        for name, text in (notes or {}).items():
+            file[name] = text
+    return written
+
+
+def _column_types(batch: EventBatch) -> dict[str, Any]:
+    return {name: column.dtype for name, column in (batch.events | batch.tracks).items()}
+
+
+def _branches(batch: EventBatch) -> dict[str, Any]:
+    tracks = ak.unflatten(ak.zip(batch.tracks), batch.counts)
+    return {**{name: ak.Array(column) for name, column in batch.events.items()}, "tracks": tracks}
+
+
+def star_layout(batch: EventBatch) -> EventBatch:
+    """The branches ``b Npart pid px py pz``. An unknown b or Npart is -1, and no collision is Npart = 0."""
+    if SPECIES not in batch.tracks:
+        raise ConfigError(f"{batch.origin} has no species codes, which the STAR layout needs")
+    tracks = batch.tracks
+    if "px" in tracks:
+        momentum: list[Array] = [tracks["px"], tracks["py"], tracks["pz"]]
+    else:
+        pt, phi = tracks["pt"], tracks["phi"]
+        momentum = [pt * np.cos(phi), pt * np.sin(phi), pt * np.sinh(tracks["eta"])]
+    npart = np.where(batch.events.get("collided", True), batch.events["npart"], 0)
+    events = {
+        "b": np.nan_to_num(batch.events["b"], nan=-1).astype(np.float32),
+        "Npart": np.rint(np.nan_to_num(npart, nan=-1)).astype(np.int32),
+    }
+    columns = {name: column.astype(np.float32) for name, column in zip(("px", "py", "pz"), momentum, strict=True)}
+    return EventBatch(batch.offsets, {"pid": batch.per_species("pdg"), **columns}, events, origin=batch.origin)

@@ -1,0 +1,8 @@
+"""Limits that turn an absurd request into a message instead of an exhausted machine."""
+
+MAX_PARTICLES_PER_EVENT = 1_000_000
+MAX_CENTRALITY_BIN = 100_000
+MAX_SPECIES = 10_000
+MAX_SUMS_BYTES = 4 * 2**30
+MAX_EFFICIENCY_CELLS = 50_000_000
+MAX_VARIANTS = 2_000

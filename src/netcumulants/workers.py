@@ -1,0 +1,44 @@
+"""Worker processes that leave Ctrl-C to their parent and never outlive it."""
+
+import os
+import signal
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import loky
+
+# The workers are the parallelism: library thread pools on top would fight them for the cores.
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+def available_cores() -> int:
+    """The cores that this process may use, which on a batch node is fewer than the machine has."""
+    return int(loky.cpu_count())
+
+
+def _follow_parent(parent: int) -> None:
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=watch, daemon=True).start()
+
+
+@contextmanager
+def process_pool(workers: int, *, reuse: bool) -> Iterator[Any]:
+    """A pool. With `reuse` it stays warm for the next call, which spares a notebook the start-up."""
+    options = {"initializer": _follow_parent, "initargs": (os.getpid(),), "env": _ONE_THREAD}
+    create = loky.get_reusable_executor if reuse else loky.ProcessPoolExecutor
+    pool = create(workers, timeout=120 if reuse else None, **options)
+    finished = False
+    try:
+        yield pool
+        finished = True
+    finally:
+        if not (finished and reuse):
+            pool.shutdown(kill_workers=True)
