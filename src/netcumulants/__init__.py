@@ -1,0 +1,112 @@
+"""Efficiency-corrected mixed cumulants for heavy-ion collisions, on awkward arrays.
+
+`run` does a whole job from a config. Each stage also stands alone: `read_events`, then the masks and
+efficiencies of `netcumulants.selection`, then `mixed_cumulants`. The names in `__all__` are the public API.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from netcumulants.errors import (
+    ConfigError,
+    EfficiencyError,
+    InputError,
+    MergeError,
+    NetcumulantsError,
+    OutputError,
+)
+from netcumulants.resources import shipped
+from netcumulants.version import __version__
+
+if TYPE_CHECKING:
+    from netcumulants.analysis import Analysis
+    from netcumulants.config import load_config
+    from netcumulants.conversion import convert
+    from netcumulants.cumulants import Accumulator, Cumulants, estimate, kappa, mixed_cumulants
+    from netcumulants.execution import merge, run
+    from netcumulants.io.reading import iterate_events, read_events
+    from netcumulants.results.result import Result
+    from netcumulants.selection import (
+        acceptance_mask,
+        multiplicity,
+        nsigma,
+        nsigma_masks,
+        rejection_masks,
+        resolve_overlaps,
+        simulate_losses,
+        simulate_signals,
+        tof_nsigma,
+        track_charges,
+        track_efficiency,
+    )
+    from netcumulants.simulation import Detector, generate, simulate, true_cumulant
+    from netcumulants.storage import load_sums
+    from netcumulants.sums import Sums
+
+__all__ = [
+    "Accumulator",
+    "Analysis",
+    "ConfigError",
+    "Cumulants",
+    "Detector",
+    "EfficiencyError",
+    "InputError",
+    "MergeError",
+    "NetcumulantsError",
+    "OutputError",
+    "Result",
+    "Sums",
+    "__version__",
+    "acceptance_mask",
+    "convert",
+    "estimate",
+    "generate",
+    "iterate_events",
+    "kappa",
+    "load_config",
+    "load_sums",
+    "merge",
+    "mixed_cumulants",
+    "multiplicity",
+    "nsigma",
+    "nsigma_masks",
+    "read_events",
+    "rejection_masks",
+    "resolve_overlaps",
+    "run",
+    "shipped",
+    "simulate",
+    "simulate_losses",
+    "simulate_signals",
+    "tof_nsigma",
+    "track_charges",
+    "track_efficiency",
+    "true_cumulant",
+]
+
+# Loading on first use keeps `netcumulants --help` from waiting for numba, awkward and uproot.
+_HOMES = {
+    "analysis": "Analysis",
+    "config": "load_config",
+    "conversion": "convert",
+    "cumulants": "Accumulator Cumulants estimate kappa mixed_cumulants",
+    "execution": "merge run",
+    "io.reading": "iterate_events read_events",
+    "results.result": "Result",
+    "selection": "acceptance_mask multiplicity nsigma nsigma_masks rejection_masks resolve_overlaps "
+    "simulate_losses simulate_signals tof_nsigma track_charges track_efficiency",
+    "simulation": "Detector generate simulate true_cumulant",
+    "storage": "load_sums",
+    "sums": "Sums",
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names.split():
+            return getattr(import_module(f"{__name__}.{module}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -74,7 +74,9 @@ class Expression:
         self.names: list[str] = []
         self._functions = functions
         self._terms: dict[str, str] = {}
-        source = _BRACKETED.sub(self._name_term, text).replace("TMath::", "").replace("^", "**")
+        source = (
+            _BRACKETED.sub(self._name_term, " ".join(text.split())).replace("TMath::", "").replace("^", "**")
+        )
         try:
             if "#" in source:
                 raise SyntaxError
@@ -101,7 +103,8 @@ class Expression:
             case ast.UnaryOp(op=op, operand=operand) if type(op) in _OPERATORS:
                 return type(op), (self._convert(operand),)
             case (
-                ast.BinOp(left=left, op=op, right=right) | ast.Compare(left=left, ops=[op], comparators=[right])
+                ast.BinOp(left=left, op=op, right=right)
+                | ast.Compare(left=left, ops=[op], comparators=[right])
             ) if type(op) in _OPERATORS:
                 return type(op), (self._convert(left), self._convert(right))
             case ast.Call(func=ast.Name(id=name), args=args, keywords=[]) if (

@@ -230,7 +230,9 @@ def _recentre(space: SeriesSpace, store: Mapping[str, Array], rows: Array, shift
         matrix = space.multiplier(space.exp_linear(-step))
         transposed = np.ascontiguousarray(matrix.swapaxes(1, 2))
         row, column = np.tril_indices(space.size)
-        store["outer"][part] = (matrix @ unpack_symmetric(space, store["outer"][part]) @ transposed)[:, row, column]
+        store["outer"][part] = (matrix @ unpack_symmetric(space, store["outer"][part]) @ transposed)[
+            :, row, column
+        ]
         if store["cross"].size:
             store["cross"][part] = matrix @ store["cross"][part] @ transposed
 

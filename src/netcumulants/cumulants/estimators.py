@@ -65,7 +65,9 @@ class ClassEstimate:
         self.pool_events = np.add.reduceat(count, starts)
         totals = count[:, None] * shift + powers[:, 0, space.linear]
         self._centre = np.add.reduceat(totals, starts) / self.pool_events[:, None]
-        pooled = np.add.reduceat(recentred_powers(space, count, powers, self._centre[self._pool] - shift), starts)
+        pooled = np.add.reduceat(
+            recentred_powers(space, count, powers, self._centre[self._pool] - shift), starts
+        )
         plugin, self._inverse = space.log_and_inverse(space.one + pooled[:, 0] / self.pool_events[:, None])
         self.pool_cumulants = plugin if estimator == "plugin" else _unbiased(space, self.pool_events, pooled)
         self.pool_cumulants[:, space.linear] += self._centre
@@ -93,7 +95,9 @@ class ClassEstimate:
         rows = self._rows[places]
         shift = self._arrays["shift"][rows]
         left = self._influence(gradient, places, shift) @ self._arrays["cross"][rows]
-        return np.asarray((left * partner._influence(partner_gradient, partner_places, shift)).sum(axis=(0, 2)))
+        return np.asarray(
+            (left * partner._influence(partner_gradient, partner_places, shift)).sum(axis=(0, 2))
+        )
 
 
 def mask_unknown(values: Array, covariance: Array, degree: Array, events: int) -> tuple[Array, Array]:
@@ -136,8 +140,8 @@ class Cumulants(Mapping[str, float]):
         return "\n".join(f"{name} = {with_error(self[name], self.error(name))}" for name in self)
 
 
-def with_error(value: float, error: float) -> str:
-    """Round to two digits of the error.
+def with_error(value: float, error: float, systematic: float = math.nan) -> str:
+    """Round to two digits of the statistical error.
 
     >>> with_error(3.14159, 0.0271), with_error(1234.5, 321.0), with_error(158.0, 0.0)
     ('3.142 ± 0.027', '1230 ± 320', '158 ± 0')
@@ -147,7 +151,8 @@ def with_error(value: float, error: float) -> str:
     if not 0 < error < math.inf:
         return f"{value:.6g}" + (" ± 0" if error == 0 else "")
     digits = min(1 - math.floor(math.log10(error)), 12)
-    return " ± ".join(f"{round(number, digits) + 0.0:.{max(digits, 0)}f}" for number in (value, error))
+    numbers = (value, error) if math.isnan(systematic) else (value, error, systematic)
+    return " ± ".join(f"{round(number, digits) + 0.0:.{max(digits, 0)}f}" for number in numbers)
 
 
 def estimate(

@@ -83,7 +83,10 @@ class SeriesSpace:
 
     def multiply(self, left: Array, right: Array) -> Array:
         shape = np.broadcast_shapes(left.shape, right.shape)
-        rows = [np.array(np.broadcast_to(x, shape), float, order="C").reshape(-1, self.size) for x in (left, right)]
+        rows = [
+            np.array(np.broadcast_to(x, shape), float, order="C").reshape(-1, self.size)
+            for x in (left, right)
+        ]
         out = np.zeros_like(rows[0])
         _multiply(rows[0], rows[1], self.product_table, out)
         return out.reshape(shape)

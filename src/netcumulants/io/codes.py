@@ -40,7 +40,10 @@ class CodeScheme:
         if self.name in _URQMD_BARYON_TYPES:
             pdg, label = _urqmd_to_pdg(self.name, code, isospin), f"ityp {code}, 2·I3 {isospin}"
         else:
-            pdg, label = _geant3_to_pdg(code) if self.name == "geant3" else self.private.get(code, 0), str(code)
+            pdg, label = (
+                _geant3_to_pdg(code) if self.name == "geant3" else self.private.get(code, 0),
+                str(code),
+            )
         return from_pdg(pdg) if from_pdg(pdg).pdg else unknown(label, charge)
 
 
@@ -66,7 +69,9 @@ def _geant3_to_pdg(code: int) -> int:
 
 def guess_urqmd_version(ityp: Array) -> str:
     """Which version's Λ and Σ are more common. Pions, kaons and nucleons are the same in both."""
-    return max(_URQMD_BARYON_TYPES, key=lambda name: np.isin(np.abs(ityp), _URQMD_BARYON_TYPES[name][2:4]).sum())
+    return max(
+        _URQMD_BARYON_TYPES, key=lambda name: np.isin(np.abs(ityp), _URQMD_BARYON_TYPES[name][2:4]).sum()
+    )
 
 
 def _whole(values: Array, what: str) -> Array:
@@ -87,8 +92,12 @@ def encode_species(
             key = key * 256 + (128 if column is None else np.clip(_whole(column, what), -127, 127) + 128)
     distinct, index = factorize(key)
     if len(distinct) > MAX_SPECIES:
-        raise InputError(f"there are more than {MAX_SPECIES} different species codes, so they are not species")
-    triples = [(k >> 16, (k >> 8 & 255) - 128, (k & 255) - 128) if packed else (k, 0, 0) for k in distinct.tolist()]
+        raise InputError(
+            f"there are more than {MAX_SPECIES} different species codes, so they are not species"
+        )
+    triples = [
+        (k >> 16, (k >> 8 & 255) - 128, (k & 255) - 128) if packed else (k, 0, 0) for k in distinct.tolist()
+    ]
     return tuple(scheme.species(*triple) for triple in triples), index
 
 
@@ -103,5 +112,5 @@ def check_looks_like_pdg(code: Array) -> None:
         common = ", ".join(str(int(value)) for value in values[np.argsort(-repeats)][:6])
         raise InputError(
             f"the species codes do not look like PDG codes (most common: {common}). Set [input] species_codes "
-            'to "geant3", "urqmd3.4", "urqmd4.0", a table of your own codes, or "pdg" to insist'
+            'to "geant3", "urqmd3.4" or "urqmd4.0" ("pdg" insists), or list your own in [input.private_codes]'
         )

@@ -1,7 +1,7 @@
 """Writing events to a ROOT TTree, whole or not at all."""
 
 import uuid
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +15,9 @@ from netcumulants.errors import ConfigError, InputError
 from netcumulants.io.batch import SPECIES, EventBatch, split_by_size
 
 _BASKET_PARTICLES = 250_000
-_COMPRESSION = {"zstd": uproot.ZSTD(1), "zlib": uproot.ZLIB(1), "lz4": uproot.LZ4(1), "none": None}
+_ZLIB = uproot.ZLIB(1)
+_ZLIB.library = "deflate"  # on this instance only
+_COMPRESSION = {"zlib": _ZLIB, "lz4": uproot.LZ4(1), "zstd": uproot.ZSTD(1), "none": None}
 _NAMESPACE = uuid.UUID("6f1d3c1e-5b0a-4f43-9a55-2f0f6b1c7e11")
 
 
@@ -25,13 +27,14 @@ def write_tree(
     batches: Iterable[EventBatch],
     *,
     identity: str,
-    compression: str = "zstd",
-    notes: Mapping[str, str] | None = None,
+    compression: str = "zlib",
+    notes: Callable[[], Mapping[str, str]] = dict,
 ) -> int:
     """Write each column as a branch, with the track count in ``mul``, and return the number of events.
 
     The ROOT UUID follows from `identity`. The same events therefore get the same simulated losses
-    whenever they are written, and two copies of them are recognised.
+    whenever they are written, and two copies of them are recognised. `notes` is called last, for
+    strings to store beside the tree.
     """
     if compression not in _COMPRESSION:
         raise ConfigError(f"unknown compression {compression!r}: use {', '.join(_COMPRESSION)}")
@@ -40,7 +43,9 @@ def write_tree(
         replacing(path) as scratch,
         scratch.open("w+b") as sink,
         uproot.recreate(
-            sink, compression=_COMPRESSION[compression], uuid_function=lambda: uuid.uuid5(_NAMESPACE, identity)
+            sink,
+            compression=_COMPRESSION[compression],
+            uuid_function=lambda: uuid.uuid5(_NAMESPACE, identity),
         ) as file,
     ):
         tree, columns = None, None
@@ -60,7 +65,7 @@ def write_tree(
             written += len(batch)
         if tree is None:
             raise InputError(f"there are no events to write to {path}")
-        for name, text in (notes or {}).items():
+        for name, text in notes().items():
             file[name] = text
     return written
 
@@ -89,5 +94,9 @@ def star_layout(batch: EventBatch) -> EventBatch:
         "b": np.nan_to_num(batch.events["b"], nan=-1).astype(np.float32),
         "Npart": np.rint(np.nan_to_num(npart, nan=-1)).astype(np.int32),
     }
-    columns = {name: column.astype(np.float32) for name, column in zip(("px", "py", "pz"), momentum, strict=True)}
-    return EventBatch(batch.offsets, {"pid": batch.per_species("pdg"), **columns}, events, origin=batch.origin)
+    columns = {
+        name: column.astype(np.float32) for name, column in zip(("px", "py", "pz"), momentum, strict=True)
+    }
+    return EventBatch(
+        batch.offsets, {"pid": batch.per_species("pdg"), **columns}, events, origin=batch.origin
+    )

@@ -1,0 +1,1 @@
+"""From sums to tables, figures, the report and the exports."""

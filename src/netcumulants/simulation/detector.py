@@ -11,6 +11,8 @@ from netcumulants.io.batch import hashed, text_key
 # The ALEPH form with the parameters of ALICE and NA49. They are not STAR's.
 ALEPH_PARAMETERS = (0.076176, 10.632, 1.3279e-5, 1.8631, 1.9479)
 _METRES_PER_PICOSECOND = 2.99792458e-4
+# Far below any real track the form turns over and goes negative, so it is held constant from here down.
+_SLOWEST_BETA_GAMMA = 0.02
 
 
 @dataclass(frozen=True)
@@ -34,7 +36,7 @@ class Detector:
         """z² · P1·(P2 - β^P4 - ln(P3 + (βγ)^-P5))/β^P4, which is about 1 at minimum ionization."""
         p1, p2, p3, p4, p5 = self.bethe_bloch
         with np.errstate(divide="ignore", invalid="ignore"):
-            inverse_square = (mass / momentum) ** 2
+            inverse_square = np.minimum(np.true_divide(mass, momentum), 1 / _SLOWEST_BETA_GAMMA) ** 2
             beta_power = np.exp(-p4 / 2 * np.log(1 + inverse_square))
             logarithm = np.log(p3 + np.exp(p5 / 2 * np.log(inverse_square)))
             return charge**2 * p1 * (p2 - beta_power - logarithm) / beta_power
@@ -45,7 +47,9 @@ class Detector:
 
     def measured_m2(self, momentum: Any, mass: Any, normal: Any) -> Any:
         """The time-of-flight m² = p²(1/β² - 1) as measured, given one standard normal number for each track."""
-        return (np.sqrt(momentum**2 + mass**2) + momentum * self.inverse_beta_resolution * normal) ** 2 - momentum**2
+        return (
+            np.sqrt(momentum**2 + mass**2) + momentum * self.inverse_beta_resolution * normal
+        ) ** 2 - momentum**2
 
 
 def track_uniforms(seed: int, purpose: str, keys: Array, event: Array, position: Array) -> Array:

@@ -38,14 +38,18 @@ _NEUTRAL_YIELDS = {111: 325.0, 311: 50.0, -311: 50.0, 2112: 35.0, -2112: 27.0}
 _SPECTRA = {211: (2, 0.42), 111: (2, 0.42), 321: (3, 0.72), 311: (3, 0.72), 2212: (4, 1.10), 2112: (4, 1.10)}
 
 _NUCLEONS, _RADIUS_FM, _SKIN_FM, _CROSS_SECTION_FM2 = 197, 6.38, 0.535, 4.2
+_REACH_FM = 14.7  # gives the Au+Au cross section of 6.8 b, which the optical limit overestimates
 
 
 def sources() -> dict[tuple[int, ...], float]:
     """What each source emits, and its mean number per participant."""
     singles = {
-        (code,): total - sum(rate for pair, rate in PAIRS.items() if code in pair) for code, total in YIELDS.items()
+        (code,): total - sum(rate for pair, rate in PAIRS.items() if code in pair)
+        for code, total in YIELDS.items()
     }
-    return {emitted: rate * 2 * RAPIDITY / CENTRAL_NPART for emitted, rate in [*singles.items(), *PAIRS.items()]}
+    return {
+        emitted: rate * 2 * RAPIDITY / CENTRAL_NPART for emitted, rate in [*singles.items(), *PAIRS.items()]
+    }
 
 
 @cache
@@ -61,8 +65,7 @@ def _glauber() -> tuple[Array, Array, Array]:
     projectile = scale * np.interp(np.hypot(x, y), axis, profile)
     target = scale * np.interp(np.hypot(x - b[:, None, None], y), axis, profile)
     npart = 2 * (projectile * -np.expm1(-_CROSS_SECTION_FM2 * target)).sum(axis=(1, 2)) * step**2
-    collisions = _CROSS_SECTION_FM2 * (projectile * target).sum(axis=(1, 2)) * step**2
-    weight = b * -np.expm1(-collisions)
+    weight = b / (1 + np.exp((b - _REACH_FM) / _SKIN_FM))
     cumulative = np.concatenate([[0], np.cumsum(weight[1:] + weight[:-1])])
     return b, cumulative / cumulative[-1], npart
 
@@ -88,7 +91,9 @@ def _block(rng: np.random.Generator, full_events: bool) -> EventBatch:
     if full_events:
         extra = [(code, RAPIDITY, _FULL_RAPIDITY) for code in YIELDS]
         extra += [(code, 0.0, _FULL_RAPIDITY) for code in _NEUTRAL_YIELDS]
-        rates = [(YIELDS | _NEUTRAL_YIELDS)[code] * 2 * (high - low) / CENTRAL_NPART for code, low, high in extra]
+        rates = [
+            (YIELDS | _NEUTRAL_YIELDS)[code] * 2 * (high - low) / CENTRAL_NPART for code, low, high in extra
+        ]
         populations += extra
         counts = np.hstack([counts, rng.poisson(np.outer(npart, rates))])
 
@@ -138,14 +143,19 @@ def generate(events: int, seed: int = 0, *, full_events: bool = False) -> Any:
 
 
 def accepted_fraction(
-    code: int, pt: Sequence[float] | None, eta: Sequence[float] | None = None, y: Sequence[float] | None = None
+    code: int,
+    pt: Sequence[float] | None,
+    eta: Sequence[float] | None = None,
+    y: Sequence[float] | None = None,
 ) -> float:
     """The probability that a hadron generated within |y| < 1 passes the cuts."""
     shape, mean = _SPECTRA[abs(code)]
     low, high = pt or (0.0, math.inf)
     edges = np.linspace(max(low, 0), min(high, 15.0), 20_001)
     centres, rate = (edges[1:] + edges[:-1]) / 2, shape / mean
-    probability = rate**shape * centres ** (shape - 1) * np.exp(-rate * centres) / math.gamma(shape) * np.diff(edges)
+    probability = (
+        rate**shape * centres ** (shape - 1) * np.exp(-rate * centres) / math.gamma(shape) * np.diff(edges)
+    )
     bounds = [(-RAPIDITY, RAPIDITY), y or (-math.inf, math.inf)]
     velocity = centres / np.hypot(centres, from_pdg(code).mass)
     eta_low, eta_high = np.arcsinh(np.outer(np.sinh(eta or (-math.inf, math.inf)), velocity))
@@ -177,5 +187,7 @@ def true_cumulant(
             kept = [(chance * passes[code], (*seen, code)) for chance, seen in outcomes]
             outcomes = kept + [(chance * (1 - passes[code]), seen) for chance, seen in outcomes]
         for chance, seen in outcomes:
-            total += rate * chance * math.prod(sum(factor.get(code, 0) for code in seen) for factor in factors)
+            total += (
+                rate * chance * math.prod(sum(factor.get(code, 0) for code in seen) for factor in factors)
+            )
     return npart * total

@@ -1,0 +1,271 @@
+"""One chunk of events to sums. Every route, from a notebook to a cluster, goes through `Analysis`."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from netcumulants.config.fingerprint import fingerprint
+from netcumulants.config.loading import ConfigLike, load_config, plain
+from netcumulants.config.schema import COUNTED_ESTIMATORS
+from netcumulants.config.settings import UNFOLDING_METHODS
+from netcumulants.config.variants import NOMINAL, StreamKey, Variant, expand, partners
+from netcumulants.cumulants.accumulator import Accumulator, bytes_per_bin, fill_series, stored_arrays
+from netcumulants.cumulants.compiled import Array
+from netcumulants.cumulants.kappa_sums import log_series
+from netcumulants.cumulants.series import series_space
+from netcumulants.errors import ConfigError
+from netcumulants.io.batch import SPECIES, EventBatch, from_awkward, split_by_size
+from netcumulants.io.reading import read_batches
+from netcumulants.io.source import Needs, Source
+from netcumulants.limits import MAX_SUMS_BYTES
+from netcumulants.results.requests import check_requests
+from netcumulants.selection import diagnostics
+from netcumulants.selection.calibration import calibrate
+from netcumulants.selection.centrality import edge_bins, event_bins, overlaps_estimator, stored_count
+from netcumulants.selection.efficiency import EfficiencyModel, LookupCache
+from netcumulants.selection.picking import Picker, true_family
+from netcumulants.selection.preselection import Envelope, preselect
+from netcumulants.selection.tracks import DERIVED_COLUMNS, TRUTH, Tracks
+from netcumulants.selection.unfolding import Unfolding
+from netcumulants.selection.variables import resolve_variable
+from netcumulants.selection.weights import Weigher
+from netcumulants.species import HADRONS, from_pdg, standard_species
+from netcumulants.sums import (
+    BAD_RUN,
+    FAILED_CUTS,
+    NO_COLLISION,
+    OTHER_SPECIES,
+    READ,
+    UNKNOWN_SPECIES,
+    InputRecord,
+    Sums,
+    added,
+)
+
+# Selections work through a chunk in slices whose arrays fit the processor's cache.
+_SLICE_TRACKS = 150_000
+_SLICE_SERIES_TERMS = 200_000
+_ALWAYS_READ = {"npart", "b", "collided", "entry", "multiplicity"}
+
+
+class Analysis:
+    """A config made ready to run: its efficiencies are read and its responses inverted.
+
+    >>> from netcumulants import generate
+    >>> analysis = Analysis({"cumulants": {"variables": ["p"]}})
+    >>> events = generate(100, seed=1)
+    >>> analysis.process(events[:40]) + analysis.process(events[40:])
+    <Sums of 100 events for 1 selections and stages>
+    """
+
+    def __init__(self, config: ConfigLike) -> None:
+        self.config = config = load_config(config)
+        variants = expand(config)
+        check_requests(config, variants)
+        lookups = LookupCache((*config.input.tracks, *config.input.events))
+        unfoldings: dict[str, Unfolding] = {}
+        self._weighers = [self._weigher(variant, lookups, unfoldings) for variant in variants]
+        self._partners = partners(variants)
+        self._fingerprint, self._plain_config = fingerprint(config), plain(config)
+        self._notes = [
+            note for unfolding in unfoldings.values() for note in unfolding.notes
+        ] + self._overlap_notes()
+        self._envelope, self._needs = self._find_envelope(), self._find_needs()
+
+    def _weigher(self, variant: Variant, lookups: LookupCache, unfoldings: dict[str, Unfolding]) -> Weigher:
+        settings, unfolding = variant.settings, None
+        picker = Picker(settings)
+        if settings.pid.method in UNFOLDING_METHODS or settings.pid.correct:
+            key = repr(
+                (
+                    settings.pid,
+                    settings.detector,
+                    settings.acceptance,
+                    settings.pid.response and settings.cuts,
+                )
+            )
+            if key not in unfoldings:
+                unfoldings[key] = calibrate(picker, self.config.input, f"selection {variant.selection}")
+            unfolding = unfoldings[key]
+        variables = [resolve_variable(name, settings.variables) for name in self.config.cumulants.variables]
+        return Weigher(variant, variables, picker, EfficiencyModel(settings.efficiency, lookups), unfolding)
+
+    def _overlap_notes(self) -> list[str]:
+        column = self.config.centrality.column
+        overlapping = []
+        for weigher in self._weighers:
+            named = [from_pdg(code) for variable in weigher.variables for code in variable.codes]
+            measured = [
+                s for s in (*standard_species(), *named) if any(v.weight(s) for v in weigher.variables)
+            ]
+            if self._counted and overlaps_estimator(column, weigher.variant.settings.acceptance, measured):
+                overlapping.append(weigher.variant.selection)
+        names = ", ".join(dict.fromkeys(overlapping))
+        note = f"the centrality estimator {column} overlaps the particles measured in {names}"
+        return [f"{note}; this autocorrelation biases the cumulants"] if overlapping else []
+
+    @property
+    def _counted(self) -> str | None:
+        """The estimator, if it is one that is counted from the tracks."""
+        centrality = self.config.centrality
+        return (
+            centrality.column if centrality.column in COUNTED_ESTIMATORS and not centrality.branch else None
+        )
+
+    def _find_envelope(self) -> Envelope:
+        variables = [variable for weigher in self._weighers for variable in weigher.variables]
+        any_charged = any(w.picker.uses_pid for w in self._weighers) or any(
+            v.counts_any_charged for v in variables
+        )
+        codes = [s.pdg for s in standard_species() if s.pdg and any(v.weight(s) for v in variables)]
+        codes += [code for variable in variables for code in variable.codes]
+        acceptances = (weigher.variant.settings.acceptance for weigher in self._weighers)
+        return Envelope.around(acceptances, self.config.input.rapidity_shift, any_charged, codes)
+
+    def _find_needs(self) -> Needs:
+        mapping = self.config.input
+        events = {name for weigher in self._weighers for name in weigher.picker.event_columns}
+        events |= {self.config.centrality.branch} if self.config.centrality.branch else set()
+        columns: set[str] = set()
+        for weigher in self._weighers:
+            columns |= weigher.efficiency.columns | weigher.variant.settings.cuts.track.keys()
+            columns |= weigher.picker.signal_columns(set(mapping.tracks))
+        events |= columns & ({"vz", "run"} - mapping.tracks.keys() | mapping.events.keys())
+        derived = set(DERIVED_COLUMNS) - ({"phi"} & mapping.tracks.keys())
+        always = (
+            _ALWAYS_READ - {self.config.centrality.branch}
+            if self.config.centrality.branch == "multiplicity"
+            else _ALWAYS_READ
+        )
+        return Needs(frozenset(events - always), frozenset(columns - events - derived - _ALWAYS_READ))
+
+    def empty(self) -> Sums:
+        """Sums of no events."""
+        settings = self.config.cumulants
+        keys = [weigher.variant.key(stage) for weigher in self._weighers for stage in weigher.variant.stages]
+        streams = {
+            key: Accumulator(settings.variables, settings.order, _paired=key in self._partners)
+            for key in keys
+        }
+        return Sums(self._plain_config, self._fingerprint, streams, self._notes)
+
+    def process(self, events: Any, *, source: str | None = None, first_entry: int = 0) -> Sums:
+        """The sums of events in memory: records with a field ``tracks``, or the jagged tracks alone.
+
+        Naming the `source` and the `first_entry` in it makes simulated losses independent of how you
+        split the events, and lets ``+`` refuse entries that are counted twice.
+        """
+        sums, batch = self.empty(), from_awkward(events, source, first_entry)
+        for start, stop in split_by_size(batch.offsets, self.config.input.chunk_particles, len(batch)):
+            self._fill(sums, batch.slice(start, stop))
+        if source is not None:
+            sums.inputs[source] = InputRecord(
+                source, "arrays", None, [[first_entry, first_entry + len(batch)]], [source]
+            )
+        return sums
+
+    def _read(
+        self, sums: Sums, source: Source, start: int, stop: int | None, tick: Callable[[int], None]
+    ) -> None:
+        """Add entries of a file to `sums`. `tick` hears how many entries each chunk had."""
+        settings, pions, events = self.config.input, np.zeros(2, np.int64), 0
+        for batch in read_batches(source, settings, self._needs, start, stop):
+            pions += self._fill(sums, batch, is_skim=bool(source.skim))
+            events += len(batch)
+            tick(len(batch))
+        end = events if source.entries is None else source.entries if stop is None else stop
+        notes = [
+            *source.notes,
+            *([source.frame_note] if source.frame_note and not settings.rapidity_shift else []),
+        ]
+        # A skim has lost the forward tracks that show the frame, and a header that gives it needs no second opinion.
+        shown = (
+            [0, 0] if source.skim or (source.frame_note and not settings.rapidity_shift) else pions.tolist()
+        )
+        total = end if source.entries is None else source.entries
+        record = InputRecord(
+            source.path, source.layout.name, total, [[start, end]], source.covers, notes, shown, source.size
+        )
+        sums.inputs = added(sums.inputs, {source.identity: record})
+
+    def _fill(self, sums: Sums, batch: EventBatch, is_skim: bool = False) -> tuple[int, int]:
+        counts = {READ: len(batch)} | ({} if is_skim else unknown_species_counts(batch))
+        centrality, counted = self.config.centrality, self._counted
+        stored = stored_count(counted) if counted else centrality.column
+        inside = preselect(batch, self._envelope, None if stored in batch.events else counted)
+        if stored is not None and stored not in batch.events and not counted:
+            raise ConfigError(f"{batch.origin} has no event column {stored!r} for the centrality")
+        values = batch.events[stored] if stored in batch.events else inside.counted * bool(counted)
+        batch = inside.batch
+        if not self.config.input.keep_no_collision:
+            counts[NO_COLLISION] = int(np.count_nonzero(~batch.events["collided"]))
+            batch, values = batch.keep_events(batch.events["collided"]), values[batch.events["collided"]]
+        sums.counts = added(sums.counts, counts)
+        terms = series_space(len(self.config.cumulants.variables), self.config.cumulants.order).size
+        for start, stop in split_by_size(batch.offsets, _SLICE_TRACKS, _SLICE_SERIES_TERMS // terms):
+            self._fill_slice(sums, batch.slice(start, stop), values[start:stop])
+        return inside.pions
+
+    def _fill_slice(self, sums: Sums, batch: EventBatch, multiplicity: Array) -> None:
+        config = self.config
+        tracks = Tracks(batch, multiplicity, np.ones(len(batch), bool), config.input)
+        kept = [weigher.picker.events(tracks) for weigher in self._weighers]
+        bins = event_bins(batch, multiplicity, np.any(kept, axis=0), config.centrality)
+        edges = edge_bins(config.centrality)
+        tracks.in_classes = (bins >= edges[0]) & (bins < edges[-1])
+        _check_memory(sums, bins)
+
+        space = series_space(len(config.cumulants.variables), config.cumulants.order)
+        series: dict[StreamKey, tuple[Array, Array]] = {}
+        for weigher, mask in zip(self._weighers, kept, strict=True):
+            for stage, parts in weigher.stages(tracks).items():
+                series[weigher.variant.key(stage)] = log_series(space, len(batch), parts), mask
+        for key, (own, mask) in series.items():
+            rows = slice(None) if mask.all() else np.flatnonzero(mask)
+            partner = series[self._partners[key]] if key in self._partners else None
+            fill_series(
+                sums.streams[key], bins[rows], own[rows], batch.events["npart"][rows],
+                partner and (partner[0][rows], partner[1][rows]),
+            )  # fmt: skip
+        self._tally(sums, tracks)
+
+    def _tally(self, sums: Sums, tracks: Tracks) -> None:
+        nominal = [weigher for weigher in self._weighers if weigher.variant.variation == NOMINAL]
+        good_run, passed = nominal[0].picker.in_good_runs(tracks), nominal[0].picker.events(tracks)
+        counts = {
+            BAD_RUN: int(np.count_nonzero(~good_run)),
+            FAILED_CUTS: int(np.count_nonzero(good_run & ~passed)),
+        }
+        with_tpc = [weigher.picker for weigher in nominal if weigher.picker.uses_tpc]
+        tallies = diagnostics.pid_histograms(with_tpc[0], tracks) if with_tpc else {}
+        for weigher in nominal if tracks.has_truth else ():
+            name, picker = weigher.variant.selection, weigher.picker
+            if picker.settings.pid.method in UNFOLDING_METHODS:
+                others = (
+                    picker.passing(tracks, TRUTH)
+                    & (true_family(tracks) == len(HADRONS))
+                    & (tracks.charge != 0)
+                )
+                counts[OTHER_SPECIES + name] = int(np.count_nonzero(others))
+            elif picker.uses_pid:
+                tallies[diagnostics.purity_key(name)] = diagnostics.purity_counts(picker, tracks)
+        sums.counts, sums.tallies = added(sums.counts, counts), added(sums.tallies, tallies)
+
+
+def unknown_species_counts(batch: EventBatch) -> dict[str, int]:
+    counts: dict[str, int] = {}
+    for place, species in enumerate(batch.species):
+        if not species.pdg:
+            found = int(np.count_nonzero(batch.tracks[SPECIES] == place))
+            counts = added(counts, {UNKNOWN_SPECIES + species.code: found})
+    return counts
+
+
+def _check_memory(sums: Sums, bins: Array) -> None:
+    filled = len(np.union1d(bins, stored_arrays(next(iter(sums.streams.values())))["bin"]))
+    if (size := filled * sum(map(bytes_per_bin, sums.streams.values()))) > MAX_SUMS_BYTES:
+        raise ConfigError(
+            f"the sums of {filled} centrality bins would take {size / 2**30:.1f} GiB, past the limit of "
+            f"{MAX_SUMS_BYTES >> 30}: lower the order, use fewer selections, or raise [centrality] bin_width"
+        )

@@ -1,0 +1,85 @@
+"""What the tables of a config have in common."""
+
+from itertools import pairwise
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from netcumulants.species import HADRONS, parse_species
+
+
+class Table(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _false_unsets(cls, data: Any) -> Any:
+        """TOML has no null, so `false` returns a setting to its default."""
+        if not isinstance(data, dict):
+            return data
+        valued = {name for name, field in cls.model_fields.items() if field.annotation is not bool}
+        return {key: value for key, value in data.items() if not (value is False and key in valued)}
+
+
+def _no_boolean(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("must be a number, not true or false")
+    return value
+
+
+def _ordered(bounds: tuple[float, float]) -> tuple[float, float]:
+    if not bounds[0] < bounds[1]:
+        raise ValueError(f"the lower bound must come first, but got {list(bounds)}")
+    return bounds
+
+
+def _pair(value: Any) -> Any:
+    if not isinstance(value, list | tuple) or len(value) != 2:
+        raise ValueError("must be [low, high]; write inf or -inf for an open end")
+    return value
+
+
+def _symmetric(value: Any) -> Any:
+    return (-value, value) if isinstance(_no_boolean(value), int | float) else value
+
+
+def _hadron(name: Any) -> str:
+    family, sign = parse_species(str(name))
+    if family not in HADRONS or sign:
+        raise ValueError(f"{name!r} must be pion, kaon or proton, with no charge")
+    return str(family)
+
+
+def _as_list(value: Any) -> Any:
+    return [value] if isinstance(value, str) else value
+
+
+def _name(text: str) -> str:
+    if not text.strip() or not text.isprintable() or len(text) > 100:
+        raise ValueError("a name must have 1 to 100 printable characters")
+    return text
+
+
+def strictly_monotonic(values: list[float]) -> list[float]:
+    steps = [high - low for low, high in pairwise(values)]
+    if not steps or not (all(step > 0 for step in steps) or all(step < 0 for step in steps)):
+        raise ValueError("needs at least two values, in strict order")
+    return values
+
+
+def _increasing(values: list[float]) -> list[float]:
+    if strictly_monotonic(values)[0] > values[1]:
+        raise ValueError("must increase")
+    return values
+
+
+Number = Annotated[float, BeforeValidator(_no_boolean)]
+Finite = Annotated[Number, Field(allow_inf_nan=False)]
+Positive = Annotated[Finite, Field(gt=0)]
+Whole = Annotated[int, BeforeValidator(_no_boolean)]
+Range = Annotated[tuple[Number, Number], BeforeValidator(_pair), AfterValidator(_ordered)]
+Window = Annotated[Range, BeforeValidator(_symmetric)]
+Edges = Annotated[list[Number], AfterValidator(_increasing)]
+Hadron = Annotated[str, BeforeValidator(_hadron)]
+Strings = Annotated[list[str], BeforeValidator(_as_list)]
+Name = Annotated[str, AfterValidator(_name)]

@@ -1,0 +1,179 @@
+"""The tables of a config that hold for the whole run."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from netcumulants.config.fields import Edges, Finite, Name, Positive, Strings, Table, Whole
+from netcumulants.config.settings import Settings
+from netcumulants.cumulants.estimators import DEFAULT_MIN_EVENTS
+from netcumulants.cumulants.series import check_size
+from netcumulants.species import HADRON_CODES, HADRONS, from_pdg, parse_species
+
+COUNTED_ESTIMATORS = ("refmult", "refmult2", "refmult3")
+_B_BIN_FM = 0.01
+
+
+class Column(Table):
+    """Where a column is stored. Several branches are added."""
+
+    branch: Strings = Field(default_factory=list)
+    sign_of: str | None = None
+    scale: Finite = 1.0
+    missing: Finite | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_name(cls, data: Any) -> Any:
+        return {"branch": data} if isinstance(data, str | list) else data
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if bool(self.branch) == (self.sign_of is not None) or self.scale == 0:
+            raise ValueError("give either branch or sign_of, and a scale other than 0")
+        return self
+
+    @property
+    def branches(self) -> list[str]:
+        return self.branch if self.sign_of is None else [self.sign_of]
+
+
+class Input(Table):
+    files: Strings = Field(default_factory=list)
+    tree: str | None = None
+    layout: str | None = None
+    tracks: dict[str, Column] = Field(default_factory=dict)
+    events: dict[str, Column] = Field(default_factory=dict)
+    species_codes: Literal["pdg", "geant3", "urqmd3.4", "urqmd4.0"] | None = None
+    private_codes: dict[str, int] = Field(default_factory=dict)
+    nucleons: Annotated[Whole, Field(ge=2)] | None = None
+    rapidity_shift: Annotated[Finite, Field(ge=-20, le=20)] = 0.0
+    rapidity_of: Literal["pion", "kaon", "proton"] = "proton"
+    keep_no_collision: bool = False
+    chunk_particles: Annotated[Whole, Field(ge=1, le=100_000_000)] = 1_000_000
+
+    @field_validator("private_codes", mode="before")
+    @classmethod
+    def _to_pdg(cls, table: Any) -> Any:
+        def pdg(typed: Any) -> int:
+            family, sign = parse_species(str(typed))
+            if isinstance(family, int):
+                return from_pdg(family).pdg
+            if family not in HADRONS or not sign:
+                raise ValueError(f"{typed!r} must name one particle, such as pi+ or 211")
+            return sign * HADRON_CODES[HADRONS.index(family)]
+
+        return (
+            {str(int(code)): pdg(typed) for code, typed in table.items()}
+            if isinstance(table, dict)
+            else table
+        )
+
+    @model_validator(mode="after")
+    def _one_scheme(self) -> Self:
+        if self.private_codes and self.species_codes:
+            raise ValueError("species_codes and private_codes exclude each other")
+        return self
+
+
+class Centrality(Table):
+    estimator: Literal["refmult", "refmult2", "refmult3", "npart", "b"] | None = None
+    branch: str | None = None
+    edges: Edges | None = None
+    percentiles: Edges | None = None
+    bin_width: Positive | None = None
+    bin_width_correction: bool = True
+    min_events: Annotated[Whole, Field(ge=1)] = DEFAULT_MIN_EVENTS
+
+    @property
+    def column(self) -> str | None:
+        """What the events are binned in, or None if they all form one class."""
+        return self.branch or self.estimator or ("refmult2" if self.edges or self.percentiles else None)
+
+    @property
+    def width(self) -> float:
+        return self.bin_width or (_B_BIN_FM if self.column == "b" else 1.0)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.estimator and self.branch:
+            raise ValueError("estimator and branch exclude each other")
+        if self.edges and self.percentiles:
+            raise ValueError("edges and percentiles exclude each other")
+        if self.percentiles and not (self.percentiles[0] >= 0 and self.percentiles[-1] <= 100):
+            raise ValueError("percentiles must lie from 0 to 100")
+        whole_numbers = self.column in (*COUNTED_ESTIMATORS, "npart") and self.width == 1
+        for edge in [] if whole_numbers else self.edges or []:
+            if 1e-6 < (edge / self.width) % 1 < 1 - 1e-6:
+                raise ValueError(f"the edge {edge:g} is not a multiple of bin_width ({self.width:g})")
+        return self
+
+
+class CumulantSettings(Table):
+    variables: Strings = Field(default_factory=lambda: ["Q", "p", "k"])
+    order: Whole = 2
+    estimator: Literal["unbiased", "plugin"] = "unbiased"
+    ratios: Strings = Field(default_factory=list)
+    ratio_convention: Literal["ratio-of-averages", "average-of-ratios"] = "ratio-of-averages"
+
+    @model_validator(mode="after")
+    def _within_limits(self) -> Self:
+        check_size(len(self.variables), self.order)
+        if len(set(self.variables)) < len(self.variables):
+            raise ValueError("a variable is listed twice")
+        return self
+
+
+class Scan(Table):
+    key: str
+    values: Annotated[list[Any], Field(min_length=1)]
+    selections: Strings | None = None
+    variations: bool = False
+
+
+class Systematics(Table):
+    combine: Literal["rms", "max"] = "rms"
+    barlow: bool = False
+
+
+class Figure(Table):
+    kind: Literal["centrality", "scan", "comparison", "pid"] = "centrality"
+    title: str = ""
+    selections: Strings | None = None
+    stages: Strings | None = None
+    quantities: Strings | None = None
+    scan: str | None = None
+    centrality_class: Annotated[Whole, Field(ge=0)] | None = None
+
+
+class Hepdata(Table):
+    comment: str
+    reaction: str = "AU AU --> CHARGED X"
+    energy: Positive
+    selections: Strings | None = None
+    quantities: Strings | None = None
+
+
+class Output(Table):
+    title: str = "Mixed cumulants"
+    root: bool = False
+    hepdata: Hepdata | None = None
+
+
+FileStem = Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_-]{0,80}$")]
+
+
+class Config(Settings):
+    """A whole config. Make one with `load_config`."""
+
+    netcumulants_version: str | None = None
+    input: Input = Field(default_factory=Input)
+    centrality: Centrality = Field(default_factory=Centrality)
+    cumulants: CumulantSettings = Field(default_factory=CumulantSettings)
+    # These hold overrides of `Settings`, which are validated once they are merged.
+    selections: dict[Name, dict[str, Any]] = Field(default_factory=dict)
+    variations: dict[Name, dict[str, Any]] = Field(default_factory=dict)
+    scans: dict[FileStem, Scan] = Field(default_factory=dict)
+    systematics: Systematics = Field(default_factory=Systematics)
+    figures: dict[FileStem, Figure] = Field(default_factory=dict)
+    output: Output = Field(default_factory=Output)

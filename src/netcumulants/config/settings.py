@@ -1,0 +1,205 @@
+"""The tables that say how particles are picked and weighted. Selections, scans and variations override them."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, Field, field_validator, model_validator
+
+from netcumulants.config.fields import (
+    Edges,
+    Finite,
+    Hadron,
+    Name,
+    Number,
+    Positive,
+    Range,
+    Strings,
+    Table,
+    Whole,
+    Window,
+    strictly_monotonic,
+)
+from netcumulants.species import HADRONS, parse_species
+
+SOURCE_KEYS = ("table", "branch", "formula", "file", "objects", "function")
+RESPONSE_SOURCE_KEYS = ("table", "sample", "function")
+UNFOLDING_METHODS = ("two-step", "response", "identity")
+
+
+class Acceptance(Table):
+    pt: Range | None = None
+    eta: Window | None = None
+    y: Window | None = None
+
+
+class Cuts(Table):
+    event: dict[str, Range] = Field(default_factory=dict)
+    track: dict[str, Range] = Field(default_factory=dict)
+    bad_runs: list[Whole] = Field(default_factory=list)
+    bad_runs_file: str | None = None
+
+
+class DetectorSettings(Table):
+    simulate: bool = False
+    seed: Whole = 0
+    resolution: Positive | None = None
+    bethe_bloch: tuple[Finite, Finite, Finite, Finite, Finite] | None = None
+    tof_resolution_ps: Positive | None = None
+    tof_path_m: Positive | None = None
+    tof_matching: Annotated[Positive, Field(le=1)] | None = None
+
+
+class Response(Table):
+    table: str | None = None
+    sample: Strings | None = None
+    truth_branch: str | None = None
+    momentum_edges: Edges | None = None
+    function: Any = None
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if sum(getattr(self, key) is not None for key in RESPONSE_SOURCE_KEYS) != 1:
+            raise ValueError("give exactly one of table, sample and function")
+        if (self.sample is None) != (self.momentum_edges is None):
+            raise ValueError("sample and momentum_edges go together")
+        return self
+
+
+class Pid(Table):
+    method: Literal["truth", "cuts", "two-step", "response", "identity"] = "truth"
+    species: Annotated[list[Hadron], Field(min_length=1)] = Field(default_factory=lambda: list(HADRONS))
+    nsigma: Window | None = None
+    rejection: Positive | None = None
+    overlap: Literal["closest", "drop", "all"] = "closest"
+    tof: bool = False
+    tof_above: dict[Hadron, Finite] = Field(default_factory=dict)
+    m2: dict[Hadron, Range] = Field(default_factory=dict)
+    tof_nsigma: Window | None = None
+    tof_rejection: Positive | None = None
+    correct: bool = False
+    resolution: Positive | None = None
+    priors: dict[Hadron, Positive] = Field(
+        default_factory=lambda: {"pion": 0.75, "kaon": 0.15, "proton": 0.1}
+    )
+    max_variance: Positive = 100.0
+    response: Response | None = None
+
+    @field_validator("tof_above", mode="before")
+    @classmethod
+    def _same_for_all(cls, value: Any) -> Any:
+        return dict.fromkeys(HADRONS, value) if isinstance(value, int | float) else value
+
+    @property
+    def has_tpc_cuts(self) -> bool:
+        return self.nsigma is not None or self.rejection is not None
+
+    @property
+    def has_tof_cuts(self) -> bool:
+        return bool(self.m2) or self.tof_nsigma is not None or self.tof_rejection is not None
+
+    @property
+    def uses_tof(self) -> bool:
+        return self.tof if self.method == "identity" else self.has_tof_cuts
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.method in ("cuts", "two-step", "response") and not (self.has_tpc_cuts or self.has_tof_cuts):
+            raise ValueError(f"the method {self.method} needs a cut: nsigma, rejection, m2 or tof_nsigma")
+        if self.tof and self.method != "identity":
+            raise ValueError("tof is for the identity method; the others use m2 or tof_nsigma")
+        if self.tof_above and not self.has_tof_cuts:
+            raise ValueError("tof_above needs a TOF cut: m2, tof_nsigma or tof_rejection")
+        if self.m2 and (missing := [name for name in self.species if name not in self.m2]):
+            raise ValueError(f"m2 has no window for {missing[0]}: add one, or leave it out of species")
+        if set(self.priors) != set(HADRONS):
+            raise ValueError("priors needs pion, kaon and proton")
+        if self.method in UNFOLDING_METHODS and self.overlap == "all":
+            raise ValueError(
+                f'the method {self.method} needs one class per track, so overlap cannot be "all"'
+            )
+        if self.method == "response" and self.tof_above:
+            raise ValueError("the method response uses the TOF wherever there is a match: remove tof_above")
+        if self.response and not (self.method in UNFOLDING_METHODS or self.correct):
+            raise ValueError("response has no effect unless correct = true or the method unfolds")
+        if self.correct and self.method == "truth" and not (self.has_tpc_cuts or self.has_tof_cuts):
+            raise ValueError("correct = true needs a cut to correct for")
+        return self
+
+
+class Factor(Table):
+    table: str | None = None
+    branch: str | None = None
+    formula: str | None = None
+    parameters: dict[str, Finite] = Field(default_factory=dict)
+    function: Any = None
+    file: str | None = None
+    objects: Any = None
+    name: str | None = None
+    total: str | None = None
+    axes: Strings | None = None
+    bins: dict[str, Annotated[list[Number], AfterValidator(strictly_monotonic)]] = Field(default_factory=dict)
+    labels: dict[str, str] = Field(default_factory=dict)
+    first_index: Whole = 0
+    range: dict[str, Range] = Field(default_factory=dict)
+    species: list[Hadron] | None = None
+    scale: Positive = 1.0
+
+    @property
+    def sources(self) -> list[str]:
+        return [key for key in SOURCE_KEYS if getattr(self, key) is not None]
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if len(self.sources) > 1:
+            raise ValueError(f"{' and '.join(self.sources)} exclude each other; use factors to multiply them")
+        if self.file is not None and self.name is None:
+            raise ValueError('file needs name, the pattern of its objects, such as "eff_{species}_{charge}"')
+        for_maps = ("name", "total", "axes", "bins", "labels")
+        if self.file is None and self.objects is None and (keys := [k for k in for_maps if getattr(self, k)]):
+            raise ValueError(f"{keys[0]} has no effect without file or objects")
+        return self
+
+
+class Efficiency(Factor):
+    factors: dict[Name, Factor] = Field(default_factory=dict)
+    simulate: bool = False
+    seed: Whole = 0
+    correction: Literal["inclusive", "exclusive", "both"] = "inclusive"
+    averaged: bool = False
+
+    @property
+    def given(self) -> bool:
+        return bool(self.sources or self.factors)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if empty := [name for name, factor in self.factors.items() if not factor.sources]:
+            raise ValueError(f"the factor {empty[0]} needs one of {', '.join(SOURCE_KEYS)}")
+        if not self.given and (self.simulate or self.scale != 1 or self.correction != "inclusive"):
+            raise ValueError(f"no efficiency is given: add one of {', '.join(SOURCE_KEYS)} or factors")
+        if self.averaged and self.correction != "exclusive":
+            raise ValueError('averaged needs correction = "exclusive"; the right way is the method two-step')
+        return self
+
+
+def _variable_weights(weights: dict[str, float] | str) -> dict[str, float] | str:
+    if isinstance(weights, dict):
+        for key in weights.keys() - {"charge"}:
+            if parse_species(key)[0] == "charged":
+                raise ValueError("use the key charge, which multiplies every particle's electric charge")
+        if not any(weights.values()):
+            raise ValueError("a variable needs a weight that is not zero")
+    return weights
+
+
+VariableName = Annotated[str, Field(pattern=r"^[A-Za-z][A-Za-z0-9_]{0,30}$")]
+
+
+class Settings(Table):
+    acceptance: Acceptance = Field(default_factory=Acceptance)
+    cuts: Cuts = Field(default_factory=Cuts)
+    detector: DetectorSettings = Field(default_factory=DetectorSettings)
+    pid: Pid = Field(default_factory=Pid)
+    efficiency: Efficiency = Field(default_factory=Efficiency)
+    variables: dict[VariableName, Annotated[dict[str, Finite] | str, AfterValidator(_variable_weights)]] = (
+        Field(default_factory=dict)
+    )

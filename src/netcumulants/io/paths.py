@@ -1,0 +1,86 @@
+"""From what the user typed (files, globs, folders, lists and URLs) to a list of files."""
+
+import glob
+import os
+import re
+from collections.abc import Iterable
+from pathlib import Path
+
+from netcumulants.errors import InputError
+from netcumulants.io.text import open_bytes
+from netcumulants.textfiles import NOT_UNICODE, UNDECODABLE, read_text
+
+PathLike = str | os.PathLike[str]
+Inputs = PathLike | Iterable[PathLike]
+
+_EVENT_FILE_NAME = re.compile(r"\.(root|oscar|f(tn)?1[349])(\.gz)?$", re.IGNORECASE)
+_EVENT_FILE_STARTS = (b"root\0", b"UQMD", b"OSC1997A", b"#!OSCAR2013", b"#!ASCII")
+
+
+def _holds_events(path: Path) -> bool:
+    """By name as well as by content, so that an empty or damaged file is reported and not passed over."""
+    if path.name.startswith(".") or path.is_dir():
+        return False
+    if _EVENT_FILE_NAME.search(path.name):
+        return True
+    try:
+        with open_bytes(str(path)) as (stream, _):
+            return bool(stream.read(64).lstrip(b"\xef\xbb\xbf \t\r\n").startswith(_EVENT_FILE_STARTS))
+    except (InputError, OSError, EOFError):
+        return True
+
+
+def _listed(path: Path, parents: tuple[Path, ...]) -> list[str]:
+    if path.resolve() in parents:
+        raise InputError(f"the list {path} includes itself")
+    files = []
+    for number, line in enumerate(read_text(path, InputError).split("\n"), 1):
+        entry = re.sub(r"(^|\s)#.*", "", line).strip().strip('"')
+        if UNDECODABLE in entry:
+            raise InputError(f"{path}, line {number} {NOT_UNICODE}")
+        if entry:
+            files += _expand(entry, path.parent, (*parents, path.resolve()))
+    if not files:
+        raise InputError(f"the list {path} names no files")
+    return files
+
+
+def _expand(entry: str, folder: Path, parents: tuple[Path, ...]) -> list[str]:
+    if "://" in entry:
+        return [entry]
+    entry = os.path.expanduser(entry)
+    path = (folder / entry).absolute()
+    if not path.exists() and re.search(r"[*?\[]", entry):
+        matches = sorted(glob.glob(entry, root_dir=folder, recursive=True))
+        if not matches:
+            raise InputError(f"no file matches {folder / entry}")
+        # A recursive pattern already reaches the files inside the folders that it matches.
+        matches = [match for match in matches if "**" not in entry or not (folder / match).is_dir()]
+        return [file for match in matches for file in _expand(match, folder, parents)]
+    if path.is_dir():
+        try:
+            files = [str(child) for child in sorted(path.iterdir()) if _holds_events(child)]
+        except OSError as error:
+            raise InputError(f"cannot list {path}: {error.strerror}") from None
+        if not files:
+            raise InputError(
+                f"the folder {path} holds no event files; to reach subfolders, use {entry}/**/*.root"
+            )
+        return files
+    return _listed(path, parents) if path.suffix.lower() == ".list" else [str(path)]
+
+
+def expand_inputs(inputs: Inputs) -> list[str]:
+    entries = [inputs] if isinstance(inputs, str | os.PathLike) else inputs
+    files = [file for entry in entries for file in _expand(os.fspath(entry), Path(), ())]
+    if not files:
+        raise InputError("no input files: name them on the command line or under [input] files")
+    seen: dict[str, str] = {}
+    for file in files:
+        real = file if "://" in file else os.path.realpath(file)
+        if real in seen:
+            raise InputError(
+                f"{file} is given twice" + (f" (also as {seen[real]})" if seen[real] != file else "")
+            )
+        seen[real] = file
+    return files

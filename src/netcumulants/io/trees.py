@@ -1,0 +1,176 @@
+"""TTrees and RNTuples behind one interface: named columns, read by entry range."""
+
+import bisect
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import awkward as ak
+import numpy as np
+import uproot
+
+from netcumulants.cumulants.compiled import Array
+from netcumulants.errors import InputError, NetcumulantsError
+from netcumulants.io.baskets import Basket, FastBaskets
+from netcumulants.io.batch import offsets_of
+
+_TREE_CLASSES = ("TTree", "TNtuple", "TNtupleD", "ROOT::RNTuple", "ROOT::Experimental::RNTuple")
+
+
+def one_line(error: BaseException) -> str:
+    return " ".join(str(error).split())[:200] or type(error).__name__
+
+
+@contextmanager
+def blaming(where: str, error_type: type[NetcumulantsError] = InputError) -> Iterator[None]:
+    """Damaged bytes can make a reader raise nearly anything; report it as a fault of the file."""
+    try:
+        yield
+    except (NetcumulantsError, MemoryError):
+        raise
+    except Exception as error:
+        raise error_type(
+            f"{where} cannot be read; it may be corrupt or cut short ({one_line(error)})"
+        ) from error
+
+
+@contextmanager
+def open_root(path: str, error_type: type[NetcumulantsError] = InputError) -> Iterator[Any]:
+    options: dict[str, Any] = {"object_cache": None, "array_cache": None}
+    if "://" not in path:
+        if not Path(path).is_file():
+            raise error_type(f"{path}: no such file")
+        # Mapping the file into memory would make the process seem as large as the file.
+        options |= {"handler": uproot.MultithreadedFileSource, "use_threads": False}
+    with blaming(path, error_type):
+        file = uproot.open({path: None}, **options)
+    with file:
+        with blaming(path, error_type):
+            size, expected = file.file.source.num_bytes, file.file.fEND
+        if size < expected:
+            raise error_type(f"{path} is truncated: it has {size} of {expected} bytes")
+        yield file
+
+
+def tree_names(file: Any) -> list[str]:
+    """The trees in a file and its subfolders. Opening one by name gives its newest cycle."""
+    return [name for name, kind in file.classnames(cycle=False).items() if kind in _TREE_CLASSES]
+
+
+def _as_basket(array: Any) -> Basket:
+    if array.type.content.parameter("__array__") == "string":
+        return None, np.asarray(ak.to_numpy(array), str)
+    if array.ndim > 1 and not isinstance(array.type.content, ak.types.RegularType):
+        return ak.to_numpy(ak.num(array)), ak.to_numpy(ak.flatten(array), allow_missing=False)
+    return None, ak.to_numpy(array, allow_missing=False)
+
+
+class BranchReader:
+    """Reads rising entry ranges of one branch, unpacking each basket once."""
+
+    def __init__(self, where: str, edges: list[int], load: Callable[[int], Basket]) -> None:
+        self.edges, self._where, self._load = edges, where, load
+        self._loaded: dict[int, tuple[Array | None, Array]] = {}
+
+    def _basket(self, index: int) -> tuple[Array | None, Array]:
+        """The offsets of a basket's entries, and its items."""
+        if index not in self._loaded:
+            first, stop = self.edges[index], self.edges[index + 1]
+            with blaming(f"{self._where}, entries {first} to {stop - 1},"):
+                counts, items = self._load(index)
+                if len(items if counts is None else counts) != stop - first:
+                    raise ValueError("a basket has the wrong number of entries")
+            self._loaded[index] = None if counts is None else offsets_of(counts), items
+        return self._loaded[index]
+
+    def _pieces(self, start: int, stop: int) -> Iterator[tuple[int, Array | None, Array]]:
+        """For each basket in the range: its first entry there, its offsets there, and its items there."""
+        index = bisect.bisect_right(self.edges, start) - 1
+        self._loaded = {number: basket for number, basket in self._loaded.items() if number >= index - 1}
+        while start < stop:
+            if index + 1 >= len(self.edges):
+                raise InputError(f"{self._where} ends at entry {start}: the branches are of unequal length")
+            offsets, items = self._basket(index)
+            low, high = start - self.edges[index], min(stop, self.edges[index + 1]) - self.edges[index]
+            if offsets is None:
+                yield start, None, items[low:high]
+            else:
+                yield start, offsets[low : high + 1], items[offsets[low] : offsets[high]]
+            start, index = start + high - low, index + 1
+
+    def entry_after(self, start: int, stop: int, items: int) -> int:
+        """Where a range from `start` should end to hold about `items` items, and at least one entry."""
+        for first, offsets, values in self._pieces(start, stop):
+            if values.size > items:
+                fit = (
+                    items // values[0].size
+                    if offsets is None
+                    else np.searchsorted(offsets, offsets[0] + items, "right") - 1
+                )
+                return max(first + int(fit), start + 1)
+            items -= values.size
+        return stop
+
+    def read(self, start: int, stop: int) -> Basket:
+        _, offsets, items = zip(*self._pieces(start, stop), strict=True)
+        native = np.result_type(*items) if items[0].dtype.kind == "U" else items[0].dtype.newbyteorder("=")
+        counts = None if offsets[0] is None else np.concatenate([o[1:] - o[:-1] for o in offsets])
+        return counts, np.concatenate(items, dtype=native)
+
+
+class Tree:
+    """A TTree or RNTuple. A branch answers to its full path, and to its last part if that is unique."""
+
+    def __init__(self, file: Any, name: str, path: str) -> None:
+        self.path, self.name = path, name
+        with blaming(f"{path}, tree {name},"):
+            self._tree = file[name]
+            self.entries = int(self._tree.num_entries)
+            self._is_ttree = isinstance(self._tree, uproot.TTree)
+            paths = self._tree.keys()
+        short = [path.rpartition("/")[2] for path in paths]
+        self.branches = {
+            name: path for name, path in zip(short, paths, strict=True) if short.count(name) == 1
+        }
+        self.listing = [
+            name if name in self.branches else path for name, path in zip(short, paths, strict=True)
+        ]
+        self.branches |= {path: path for path in paths}
+        self._readers: dict[str, BranchReader] = {}
+
+    def reader(self, name: str) -> BranchReader:
+        if name not in self._readers:
+            where = f"{self.path}, branch {name}"
+            with blaming(where):
+                self._readers[name] = self._make_reader(self._tree[self.branches[name]], where)
+        return self._readers[name]
+
+    def _make_reader(self, branch: Any, where: str) -> BranchReader:
+        if self._is_ttree:
+            edges, fast = [int(edge) for edge in branch.entry_offsets], FastBaskets(branch)
+        else:
+            edges, fast = (
+                [int(c.num_first_entry) for c in self._tree.cluster_summaries] + [self.entries],
+                None,
+            )
+        if edges[-1] != self.entries:
+            raise InputError(
+                f"{where} has {edges[-1]} entries, not {self.entries}: branches of unequal length"
+            )
+
+        def load(index: int) -> Basket:
+            start, stop = edges[index], edges[index + 1]
+            basket = fast.read(index, stop - start) if fast else None
+            return basket or _as_basket(branch.array(entry_start=start, entry_stop=stop))
+
+        return BranchReader(where, edges, load)
+
+    def type_name(self, name: str) -> str:
+        return str(self._tree[self.branches[name]].typename)
+
+    def estimated_items(self, name: str) -> int:
+        """Roughly how many numbers a branch holds, for sharing out the work."""
+        if self._is_ttree:
+            return int(self._tree[self.branches[name]].member("fTotBytes")) // 4
+        return int(self._tree.file.source.num_bytes) // 16

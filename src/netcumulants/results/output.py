@@ -1,0 +1,106 @@
+"""The output folder. Every file is written aside first, so a failure leaves an earlier result as it was."""
+
+import json
+import shutil
+import tempfile
+from contextlib import suppress
+from pathlib import Path
+
+import tomli_w
+
+from netcumulants.atomic import flush_to_disk
+from netcumulants.config.loading import plain
+from netcumulants.errors import OutputError
+from netcumulants.results import figures
+from netcumulants.results.display import as_report
+from netcumulants.results.result import TABLES, Result
+from netcumulants.storage import SUMS_FILE, SUMS_FORMAT, write_archive
+from netcumulants.version import __version__
+
+_SUMMARY_FILE = "run.json"
+
+
+def _printable(text: str) -> bytes:
+    """A file name that is not valid Unicode must not stop the result from being written."""
+    return text.encode("utf-8", errors="replace")
+
+
+def _write_files(result: Result, folder: Path) -> list[str]:
+    for name in TABLES:
+        if (table := result._table(name)).rows:
+            table.write_csv(folder / f"{name}.csv")
+    write_archive(folder / SUMS_FILE, SUMS_FORMAT, {"total": result.sums})
+
+    inputs = result.sums.inputs
+    resolved = plain(result.config) | {"netcumulants_version": __version__}
+    resolved["input"]["files"] = [record.path for record in inputs.values()]
+    settings = tomli_w.dumps(resolved)
+    (folder / "resolved_config.toml").write_bytes(_printable(settings))
+
+    images = {}
+    for name, wanted in figures.planned_figures(result).items():
+        figure = figures.draw(result, wanted)
+        images[name] = wanted.title, figures.render(figure, "png")
+        (folder / f"{name}.png").write_bytes(images[name][1])
+        (folder / f"{name}.pdf").write_bytes(figures.render(figure, "pdf"))
+    (folder / "report.html").write_bytes(_printable(as_report(result, images, settings)))
+
+    output = result.config.output
+    if output.hepdata or output.root:
+        from netcumulants.results import exports
+
+        if output.hepdata:
+            exports.write_hepdata(result, output.hepdata, folder / "hepdata")
+        if output.root:
+            exports.write_root(result, folder / "cumulants.root")
+
+    files = sorted(path.relative_to(folder).as_posix() for path in folder.rglob("*") if path.is_file())
+    summary = {
+        "netcumulants_version": __version__,
+        "events": result.event_counts,
+        "inputs": [
+            {"path": r.path, "identity": key, "layout": r.layout, "entries": r.entries_read}
+            for key, r in inputs.items()
+        ],
+        "skipped_files": result.sums.skipped,
+        "warnings": result.warnings,
+        "files": files,
+    }
+    (folder / _SUMMARY_FILE).write_bytes(_printable(json.dumps(summary, indent=2, ensure_ascii=False)))
+    return [*files, _SUMMARY_FILE]
+
+
+def _earlier_files(folder: Path) -> set[Path]:
+    """What an earlier result put in this folder. Nothing else there is ever removed."""
+    try:
+        names = json.loads((folder / _SUMMARY_FILE).read_bytes())["files"]
+        return {folder / name for name in names if (folder / name).resolve().is_relative_to(folder.resolve())}
+    except (OSError, ValueError, KeyError, TypeError):
+        return set()
+
+
+def write_result(result: Result, folder: Path) -> None:
+    created = [path for path in (folder, *folder.parents) if not path.exists()]
+    staging = None
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        staging = Path(tempfile.mkdtemp(prefix=".writing-", dir=folder))
+        names = _write_files(result, staging)
+        for name in names:
+            flush_to_disk(staging / name)
+            (folder / name).parent.mkdir(exist_ok=True)
+            if (folder / name).is_dir():
+                raise OutputError(f"cannot write {folder / name}: a folder has that name")
+        stale = _earlier_files(folder) - {folder / name for name in names}
+        for name in names:
+            (staging / name).replace(folder / name)
+        for path in stale:
+            path.unlink(missing_ok=True)
+    except OSError as error:
+        raise OutputError(f"cannot write the result to {folder}: {error.strerror or error}") from error
+    finally:
+        if staging:
+            shutil.rmtree(staging, ignore_errors=True)
+        for path in created:
+            with suppress(OSError):  # it stays unless it is empty
+                path.rmdir()

@@ -1,0 +1,221 @@
+"""The PID response R[c, s] = E[feature c | species s] by momentum, from a model, a table, a function or a sample.
+
+The features are the three cuts' masks for a cut-based method, one indicator per class for ``response``,
+and the membership probabilities for ``identity``. Tracking losses are not part of R: they multiply it by
+a diagonal matrix, which the weights divide out track by track.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+
+from netcumulants.config.settings import Pid
+from netcumulants.cumulants.compiled import Array
+from netcumulants.errors import ConfigError, EfficiencyError
+from netcumulants.selection import pid as identification
+from netcumulants.selection.pid import TOF_CLASSES, TPC_CLASSES, Signals
+from netcumulants.simulation.detector import Detector
+from netcumulants.species import HADRONS, hadron_mass, parse_species
+from netcumulants.tables import Row, read_table
+
+# Interpolating over 0.3% in momentum changes a weight's expectation by about 1e-5.
+_LOG_STEP = 0.003
+# The trapezoid rule converges exponentially for a Gaussian times a smooth function.
+_NODES = np.linspace(-6.5, 6.5, 41)
+_MIN_SAMPLE_TRACKS = 100
+
+
+@dataclass(frozen=True)
+class ResponseGrid:
+    """R as (pT regions, momenta, features, species): at the `momenta` if `smooth`, or else between them."""
+
+    momenta: Array
+    matrix: Array
+    smooth: bool
+    origin: str
+
+    def span(self, places: Array) -> tuple[float, float]:
+        """The momentum range that some places on the grid cover."""
+        return float(self.momenta[places.min()]), float(self.momenta[places.max() + (not self.smooth)])
+
+
+def pt_thresholds(pid: Pid) -> list[float]:
+    """The pT values at which the cuts change. They bound the regions of a `ResponseGrid`."""
+    return sorted(set(pid.tof_above.values()))
+
+
+def features(pid: Pid, signals: Signals) -> Array:
+    """(features, ...) of tracks with these signals."""
+    if pid.method == "identity":
+        return np.asarray(identification.membership(pid, signals))
+    if pid.method == "response":
+        number = identification.response_class(pid, signals)
+        return np.array([number == c for c in range(identification.response_class_count(pid))])
+    masks = identification.identified(pid, signals)
+    return np.array(np.broadcast_arrays(*(masks.get(family, False) for family in HADRONS)))
+
+
+def _feature_count(pid: Pid) -> int:
+    return identification.response_class_count(pid) if pid.method == "response" else len(HADRONS)
+
+
+def _momentum_nodes(low: float, high: float) -> Array:
+    return np.exp(_LOG_STEP * np.arange(np.floor(np.log(low) / _LOG_STEP) - 1, np.log(high) / _LOG_STEP + 2))
+
+
+def _gaussian_nodes(centre: Array, cuts: list[Array] | None) -> tuple[Array, Array]:
+    """Points and weights that integrate over a unit Gaussian: exactly, for a function constant between `cuts`."""
+    from scipy.special import ndtr  # slow to import, and only these methods need it
+
+    if cuts is None:
+        weights = np.exp(-(_NODES**2) / 2)
+        return centre[:, None] + _NODES, np.tile(weights / weights.sum(), (len(centre), 1))
+    edges = np.sort(np.clip(np.stack([centre, *cuts], axis=1) - centre[:, None], -40, 40), axis=1)
+    edges = np.pad(edges, ((0, 0), (1, 1)), constant_values=(-41, 41))
+    return centre[:, None] + (edges[:, 1:] + edges[:, :-1]) / 2, np.diff(ndtr(edges), axis=1)
+
+
+def _cut_positions(centres: Array, window: Any, rejection: float | None) -> list[Array]:
+    offsets = [*(window or ()), *((rejection, -rejection) if rejection else ())]
+    return [c + offset for c in centres for offset in offsets] + [
+        (a + b) / 2 for a, b in combinations(centres, 2)
+    ]
+
+
+def _model_column(pid: Pid, detector: Detector, momenta: Array, species: int, pt: float) -> Array:
+    """E[features | species] at each momentum, integrating over ln dE/dx and 1/β in units of their resolutions."""
+    masses, smooth = np.array([[hadron_mass(family)] for family in HADRONS]), pid.method == "identity"
+    tpc_centres = np.log(detector.expected_dedx(momenta, masses)) / detector.resolution
+    cuts = None if smooth else _cut_positions(tpc_centres, pid.nsigma, pid.rejection)
+    tpc_points, tpc_weights = _gaussian_nodes(tpc_centres[species], cuts)
+
+    unit = momenta * detector.inverse_beta_resolution
+    tof_centres = np.sqrt(momenta**2 + masses**2) / unit
+    tof_points, tof_weights = np.full((len(momenta), 1), np.nan), np.ones((len(momenta), 1))
+    if pid.uses_tof:
+        windows = [
+            np.sqrt(np.maximum(momenta**2 + edge, 0)) / unit for window in pid.m2.values() for edge in window
+        ]
+        cuts = None if smooth else _cut_positions(tof_centres, pid.tof_nsigma, pid.tof_rejection) + windows
+        points, weights = _gaussian_nodes(tof_centres[species], cuts)
+        tof_points = np.hstack([points, tof_points])
+        tof_weights = np.hstack([weights * detector.tof_matching, tof_weights * (1 - detector.tof_matching)])
+
+    signals = Signals(
+        {
+            family: (tpc_points - c[:, None])[:, :, None]
+            for family, c in zip(HADRONS, tpc_centres, strict=True)
+        },
+        {
+            family: (tof_points - c[:, None])[:, None, :]
+            for family, c in zip(HADRONS, tof_centres, strict=True)
+        },
+        ((np.maximum(tof_points, 0) * unit[:, None]) ** 2 - momenta[:, None] ** 2)[:, None, :],
+        pt,
+    )
+    weights = tpc_weights[:, :, None] * tof_weights[:, None, :]
+    return np.asarray((features(pid, signals) * weights).sum(axis=(2, 3)).T)
+
+
+def from_model(pid: Pid, detector: Detector, low: float, high: float) -> ResponseGrid:
+    momenta = _momentum_nodes(low, high)
+    matrix = [
+        np.stack(
+            [_model_column(pid, detector, momenta, species, pt) for species in range(len(HADRONS))], axis=-1
+        )
+        for pt in (-np.inf, *pt_thresholds(pid))
+    ]
+    return ResponseGrid(momenta, np.array(matrix), True, "the detector model")
+
+
+def _user_grid(pid: Pid, momenta: Array, matrix: Array, smooth: bool, origin: str) -> ResponseGrid:
+    if pt_thresholds(pid):
+        raise ConfigError(f"{origin} depends on momentum alone, so it cannot go with tof_above")
+    if not np.all((matrix >= 0) & (matrix <= 1)):
+        raise EfficiencyError(f"{origin}: a probability is outside [0, 1]")
+    if pid.method in ("response", "identity") and np.abs(matrix.sum(axis=1) - 1).max() > 1e-3:
+        raise EfficiencyError(
+            f"{origin}: each species' probabilities must add to 1 over the classes. Tracking losses go in [efficiency]"
+        )
+    return ResponseGrid(momenta, matrix[None], smooth, origin)
+
+
+def from_function(pid: Pid, function: Any, low: float, high: float) -> ResponseGrid:
+    if not callable(function):
+        raise ConfigError(
+            "pid.response.function must be a Python callable, so it cannot come from a TOML file"
+        )
+    momenta = _momentum_nodes(low, high)
+    matrix, shape = np.asarray(function(momenta), float), (len(momenta), _feature_count(pid), len(HADRONS))
+    if matrix.shape != shape:
+        raise EfficiencyError(
+            f"the response function must give (momenta, classes, species) = {shape}, not {matrix.shape}"
+        )
+    return _user_grid(pid, momenta, matrix, True, "the response function")
+
+
+def _place(row: Row, column: str, names: tuple[str, ...]) -> int:
+    text = row.text(column) if column in row.cells else ""
+    try:
+        return (
+            names.index(text) if text in names else [(name, 0) for name in HADRONS].index(parse_species(text))
+        )
+    except ValueError:
+        raise row.error(f"{column} must be one of {', '.join(names)}, not {text!r}") from None
+
+
+def from_table(pid: Pid, path: str) -> ResponseGrid:
+    axes, rows = read_table(path, ("species", "class", "p_low", "p_high", "probability"), {})
+    with_tof = _feature_count(pid) > len(TPC_CLASSES)
+    if axes != ["p"] or "charge" in rows[0].cells or ("tof_class" in rows[0].cells) != with_tof:
+        raise EfficiencyError(
+            f"{path}: the columns must be species, class, {'tof_class, ' * with_tof}p_low, p_high and probability"
+        )
+    edges = np.unique([row.interval("p") for row in rows])
+    matrix = np.full((len(edges) - 1, max(_feature_count(pid), len(TPC_CLASSES)), len(HADRONS)), np.nan)
+    for row in rows:
+        feature = _place(row, "class", TPC_CLASSES) + (
+            len(TPC_CLASSES) * _place(row, "tof_class", TOF_CLASSES) if with_tof else 0
+        )
+        cells = matrix[
+            slice(*np.searchsorted(edges, row.interval("p"))), feature, _place(row, "species", HADRONS)
+        ]
+        if not np.isnan(cells).all():
+            raise row.error("the bin overlaps an earlier one")
+        cells[:] = row.number("probability", may_be_percent=True)
+    if (holes := np.argwhere(np.isnan(matrix).all(axis=1))).size:
+        place, species = holes[0]
+        raise EfficiencyError(
+            f"{path} has no row for {HADRONS[species]} at {edges[place]:g} < p < {edges[place + 1]:g}"
+        )
+    return _user_grid(pid, edges, np.nan_to_num(matrix[:, : _feature_count(pid)]), False, path)
+
+
+def from_sample(
+    pid: Pid, edges: Array, chunks: Iterable[tuple[Signals, Array, Array, Array]], origin: str
+) -> ResponseGrid:
+    """Average the features over labelled tracks. A chunk is signals, momenta, true families and a mask."""
+    thresholds = pt_thresholds(pid)
+    sums = np.zeros((len(thresholds) + 1, len(edges) - 1, _feature_count(pid), len(HADRONS)))
+    counts = np.zeros((len(edges) - 1) * len(HADRONS))
+    for signals, momentum, family, usable in chunks:
+        usable = usable & (momentum >= edges[0]) & (momentum < edges[-1])
+        cell = (np.searchsorted(edges, momentum[usable], side="right") - 1) * len(HADRONS) + family[usable]
+        counts += np.bincount(cell, minlength=len(counts))
+        # Every track serves every pT region: only the cuts differ between them.
+        for region, pt in enumerate((-np.inf, *thresholds)):
+            for number, values in enumerate(features(pid, Signals(signals.tpc, signals.tof, signals.m2, pt))):
+                sums[region, :, number] += np.bincount(cell, values[usable], len(counts)).reshape(
+                    -1, len(HADRONS)
+                )
+    counts = counts.reshape(-1, len(HADRONS))
+    if (sparse := np.argwhere(counts < _MIN_SAMPLE_TRACKS)).size:
+        place, species = sparse[0]
+        raise EfficiencyError(
+            f"{origin} has {counts[place, species]:.0f} {HADRONS[species]} tracks at {edges[place]:g} < p < "
+            f"{edges[place + 1]:g}, and a response needs {_MIN_SAMPLE_TRACKS}: widen momentum_edges or add events"
+        )
+    return ResponseGrid(edges, sums / counts[:, None], False, origin)

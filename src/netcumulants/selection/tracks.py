@@ -1,0 +1,226 @@
+"""The preselected tracks of some events, with all that selections derive from them computed once."""
+
+from collections.abc import Callable, Hashable, Mapping
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+
+from netcumulants.config.schema import Input
+from netcumulants.config.settings import Acceptance, DetectorSettings
+from netcumulants.cumulants.compiled import Array
+from netcumulants.errors import ConfigError
+from netcumulants.io.batch import SPECIES, EventBatch
+from netcumulants.selection import pid
+from netcumulants.selection.preselection import species_or_charges
+from netcumulants.simulation.detector import Detector, track_normals, track_uniforms
+from netcumulants.species import HADRONS, UNIDENTIFIED, hadron_mass, standard_species
+
+# A hypothesis is the place of a family in HADRONS, UNIDENTIFIED, or this: the species that the input gives.
+TRUTH = -1
+DERIVED_COLUMNS = ("pt", "eta", "y", "p", "phi", "charge", "mass", "pdg", "multiplicity")
+_Value = TypeVar("_Value")
+
+
+def detector_model(settings: DetectorSettings) -> Detector:
+    return Detector(**settings.model_dump(exclude={"simulate", "seed"}, exclude_none=True))
+
+
+class Tracks:
+    def __init__(self, batch: EventBatch, multiplicity: Array, in_classes: Array, settings: Input) -> None:
+        """`in_classes` marks the events that will enter a result. The others may lack an efficiency."""
+        self.batch, self.multiplicity, self.in_classes = batch, multiplicity, in_classes
+        self.has_truth = SPECIES in batch.tracks
+        self.event = np.repeat(np.arange(len(batch), dtype=np.int32), batch.counts)
+        own, index = species_or_charges(batch)
+        self.species = tuple(dict.fromkeys((*standard_species(), *own)))
+        self._true_kind = np.array([self.species.index(kind) for kind in own], np.int32).take(index)
+        self._masses = np.array([kind.mass for kind in self.species])
+        self._charges = np.array([kind.charge for kind in self.species], np.int8)
+        # The reader has boosted the tracks if it knew their masses.
+        self._shift = 0.0 if self.has_truth else settings.rapidity_shift
+        self._stored_y_hypothesis = TRUTH if self.has_truth else HADRONS.index(settings.rapidity_of)
+        self._cache: dict[Hashable, Any] = {}
+
+    def __len__(self) -> int:
+        return len(self.event)
+
+    def cached(self, key: Hashable, compute: Callable[[], _Value]) -> _Value:
+        if key not in self._cache:
+            self._cache[key] = compute()
+        value: _Value = self._cache[key]
+        return value
+
+    def stored(self, name: str) -> Array:
+        if name not in self.batch.tracks:
+            raise ConfigError(f"{self.batch.origin} has no track column {name!r}: add it to [input.tracks]")
+        return self.cached(("stored", name), lambda: self.batch.tracks[name].astype(float, copy=False))
+
+    def event_column(self, name: str) -> Array:
+        if name not in self.batch.events:
+            raise ConfigError(f"{self.batch.origin} has no event column {name!r}: add it to [input.events]")
+        return self.batch.events[name]
+
+    @cached_property
+    def pt(self) -> Array:
+        if "pt" in self.batch.tracks:
+            return self.stored("pt")
+        px, py = (np.square(self.batch.tracks[name], dtype=float) for name in ("px", "py"))
+        return np.asarray(np.sqrt(np.add(px, py, out=px), out=px))
+
+    @cached_property
+    def pz(self) -> Array:
+        with np.errstate(invalid="ignore"):
+            return self.stored("pz") if "pz" in self.batch.tracks else self.pt * np.sinh(self.stored("eta"))
+
+    @cached_property
+    def momentum(self) -> Array:
+        return np.asarray(np.sqrt(self.pt**2 + self.pz**2))
+
+    @cached_property
+    def charge(self) -> Array:
+        return self._charges.take(self._true_kind)
+
+    def kind(self, hypothesis: int) -> Array:
+        """Each track's place in `species` under a hypothesis."""
+        if hypothesis == TRUTH:
+            return self._true_kind
+        return self.cached(("kind", hypothesis), lambda: np.int32(2 * hypothesis) + (self.charge < 0))
+
+    def _mass(self, hypothesis: int, index: Array | slice = slice(None)) -> Any:
+        return (
+            self._masses.take(self._true_kind[index]) if hypothesis == TRUTH else self._masses[2 * hypothesis]
+        )
+
+    def _has_stored_y(self, hypothesis: int) -> bool:
+        return "stored_y" in self.batch.tracks and hypothesis == self._stored_y_hypothesis
+
+    def column(self, name: str, hypothesis: int, index: Array | slice = slice(None)) -> Array:
+        """A derived, track or event column, with one value for each of these tracks."""
+        tracks = self.batch.tracks
+        with np.errstate(divide="ignore", invalid="ignore"):
+            match name:
+                case "pt" | "charge":
+                    values = getattr(self, name)[index]
+                case "p":
+                    values = self.momentum[index]
+                case "eta" if "eta" not in tracks:
+                    values = np.arcsinh(self.pz[index] / self.pt[index])
+                case "phi" if "px" in tracks:
+                    values = np.arctan2(self.stored("py")[index], self.stored("px")[index])
+                case "y" if self._has_stored_y(hypothesis):
+                    values = self.stored("stored_y")[index] + self._shift
+                case "y":
+                    transverse_mass = np.sqrt(self.pt[index] ** 2 + self._mass(hypothesis, index) ** 2)
+                    values = np.arcsinh(self.pz[index] / transverse_mass) + self._shift
+                case "mass" | "pdg":
+                    values = np.array([getattr(s, name) for s in self.species]).take(
+                        self.kind(hypothesis)[index]
+                    )
+                case "multiplicity":
+                    values = self.multiplicity.take(self.event[index])
+                case _ if name in self.batch.events and name not in tracks:
+                    values = self.batch.events[name].take(self.event[index])
+                case _:
+                    values = self.stored(name)[index]
+        return np.asarray(values)
+
+    def _between(self, name: str, bounds: tuple[float, float], hypothesis: int) -> Array:
+        low, high = bounds
+        with np.errstate(invalid="ignore", over="ignore"):
+            if name == "pt" or name in self.batch.tracks or (name == "y" and self._has_stored_y(hypothesis)):
+                values = self.column(name, hypothesis)
+            else:
+                # Compare pz with sinh(bound) × pT or mT, which spares a logarithm for each track.
+                unit = self.pt if name == "eta" else np.sqrt(self.pt**2 + self._mass(hypothesis) ** 2)
+                shift = self._shift if name == "y" else 0.0
+                values, low, high = self.pz, np.sinh(low - shift) * unit, np.sinh(high - shift) * unit
+            return np.asarray((values > low) & (values < high))
+
+    def accepted(self, acceptance: Acceptance, hypothesis: int) -> Array:
+        """The strict cuts in pT, η and y. Only y depends on the hypothesis."""
+        mask = np.ones(len(self), bool)
+        for name, bounds in acceptance:
+            if bounds:
+                arguments = (name, bounds, hypothesis if name == "y" else TRUTH)
+                mask &= self.cached(arguments, lambda a=arguments: self._between(*a))  # type: ignore[misc]
+        return mask
+
+    def in_range(self, name: str, bounds: tuple[float, float], hypothesis: int) -> Array:
+        """low ≤ column < high."""
+        hypothesis = hypothesis if name in ("y", "mass", "pdg") else TRUTH
+
+        def compute() -> Array:
+            values = self.column(name, hypothesis)
+            return np.asarray((values >= bounds[0]) & (values < bounds[1]))
+
+        return self.cached(("range", name, bounds, hypothesis), compute)
+
+    def _random(self, draw: Callable[..., Array], seed: int, purpose: str) -> Array:
+        if not self.has_truth:
+            raise ConfigError(
+                f"{self.batch.origin} has no species codes, so its {purpose} cannot be simulated"
+            )
+        keys, position = self.batch.events["key"].astype(np.uint64), self.batch.tracks["position"]
+        return self.cached((purpose, seed), lambda: draw(seed, purpose, keys, self.event, position))
+
+    def loss_uniforms(self, seed: int) -> Array:
+        return self._random(track_uniforms, seed, "losses")
+
+    @cached_property
+    def _simulated_mass(self) -> Array:
+        return np.asarray(np.nan_to_num(self._mass(TRUTH), nan=hadron_mass("pion")))
+
+    def dedx(self, settings: DetectorSettings) -> Array:
+        if not settings.simulate:
+            return self.stored("dedx")
+
+        def simulate() -> Array:
+            normal = self._random(track_normals, settings.seed, "dE/dx")
+            charge = self.charge.astype(float)
+            return np.asarray(
+                detector_model(settings).measured_dedx(self.momentum, self._simulated_mass, charge, normal)
+            )
+
+        return self.cached(("dedx", settings), simulate)
+
+    def m2(self, settings: DetectorSettings) -> Array:
+        """The time-of-flight m², or NaN where there is no match."""
+        if not settings.simulate:
+            return self.stored("tof_m2")
+
+        def simulate() -> Array:
+            detector = detector_model(settings)
+            matched = self._random(track_uniforms, settings.seed, "TOF match") < detector.tof_matching
+            normal = self._random(track_normals, settings.seed, "TOF")
+            return np.where(
+                matched, detector.measured_m2(self.momentum, self._simulated_mass, normal), np.nan
+            )
+
+        return self.cached(("m2", settings), simulate)
+
+    def tpc_nsigma(
+        self, settings: DetectorSettings, assumed: Detector, families: tuple[str, ...]
+    ) -> Mapping[str, Array]:
+        columns = self.batch.tracks
+        if not settings.simulate and all(f"nsigma_{family}" in columns for family in families):
+            return {family: self.stored(f"nsigma_{family}") for family in families}
+        if not settings.simulate and "dedx" not in columns:
+            raise ConfigError(
+                f"PID needs dE/dx or nσ, and {self.batch.origin} gives neither. Set [detector] simulate = true, "
+                f"or map dedx or {', '.join(f'nsigma_{family}' for family in families)} under [input.tracks]"
+            )
+        return self.cached(
+            ("nsigma", settings, assumed), lambda: pid.nsigma(self.dedx(settings), self.momentum, assumed)
+        )
+
+    def tof_nsigma(self, settings: DetectorSettings, assumed: Detector) -> Mapping[str, Array]:
+        return self.cached(
+            ("tof", settings, assumed), lambda: pid.tof_nsigma(self.m2(settings), self.momentum, assumed)
+        )
+
+    def describe(self, track: int, hypothesis: int) -> str:
+        species = self.species[self.kind(hypothesis)[track]]
+        name = f"a track of {species} (species other)" if species.family == "other" else f"a {species} track"
+        eta = self.column("eta", UNIDENTIFIED, np.array([track]))[0]
+        return f"{name} with pT = {self.pt[track]:.4g} and η = {eta:.3g} ({self.batch.locate(track)})"
