@@ -68,9 +68,7 @@ class Analysis:
         self._weighers = [self._weigher(variant, lookups, unfoldings) for variant in variants]
         self._partners = partners(variants)
         self._fingerprint, self._plain_config = fingerprint(config), plain(config)
-        self._notes = [
-            note for unfolding in unfoldings.values() for note in unfolding.notes
-        ] + self._overlap_notes()
+        self._notes = [note for unfolding in unfoldings.values() for note in unfolding.notes] + self._overlap_notes()
         self._envelope, self._needs = self._find_envelope(), self._find_needs()
 
     def _weigher(self, variant: Variant, lookups: LookupCache, unfoldings: dict[str, Unfolding]) -> Weigher:
@@ -96,9 +94,7 @@ class Analysis:
         overlapping = []
         for weigher in self._weighers:
             named = [from_pdg(code) for variable in weigher.variables for code in variable.codes]
-            measured = [
-                s for s in (*standard_species(), *named) if any(v.weight(s) for v in weigher.variables)
-            ]
+            measured = [s for s in (*standard_species(), *named) if any(v.weight(s) for v in weigher.variables)]
             if self._counted and overlaps_estimator(column, weigher.variant.settings.acceptance, measured):
                 overlapping.append(weigher.variant.selection)
         names = ", ".join(dict.fromkeys(overlapping))
@@ -109,15 +105,11 @@ class Analysis:
     def _counted(self) -> str | None:
         """The estimator, if it is one that is counted from the tracks."""
         centrality = self.config.centrality
-        return (
-            centrality.column if centrality.column in COUNTED_ESTIMATORS and not centrality.branch else None
-        )
+        return centrality.column if centrality.column in COUNTED_ESTIMATORS and not centrality.branch else None
 
     def _find_envelope(self) -> Envelope:
         variables = [variable for weigher in self._weighers for variable in weigher.variables]
-        any_charged = any(w.picker.uses_pid for w in self._weighers) or any(
-            v.counts_any_charged for v in variables
-        )
+        any_charged = any(w.picker.uses_pid for w in self._weighers) or any(v.counts_any_charged for v in variables)
         codes = [s.pdg for s in standard_species() if s.pdg and any(v.weight(s) for v in variables)]
         codes += [code for variable in variables for code in variable.codes]
         acceptances = (weigher.variant.settings.acceptance for weigher in self._weighers)
@@ -144,10 +136,7 @@ class Analysis:
         """Sums of no events."""
         settings = self.config.cumulants
         keys = [weigher.variant.key(stage) for weigher in self._weighers for stage in weigher.variant.stages]
-        streams = {
-            key: Accumulator(settings.variables, settings.order, _paired=key in self._partners)
-            for key in keys
-        }
+        streams = {key: Accumulator(settings.variables, settings.order, _paired=key in self._partners) for key in keys}
         return Sums(self._plain_config, self._fingerprint, streams, self._notes)
 
     def process(self, events: Any, *, source: str | None = None, first_entry: int = 0) -> Sums:
@@ -166,26 +155,33 @@ class Analysis:
         return sums
 
     def _read(
-        self, sums: Sums, source: Source, start: int, stop: int | None, tick: Callable[[int], None]
+        self, sums: Sums, source: Source, start: int, stop: int | None, advance: Callable[[float], None] | None = None
     ) -> None:
-        """Add entries of a file to `sums`. `tick` hears how many entries each chunk had."""
+        """Add entries of a file to `sums`. `advance` hears of the work that each chunk was."""
         settings, pions, events = self.config.input, np.zeros(2, np.int64), 0
         for batch in read_batches(source, settings, self._needs, start, stop):
             pions += self._fill(sums, batch, is_skim=bool(source.skim))
             events += len(batch)
-            tick(len(batch))
+            if advance:
+                advance(source.work_of(batch))
         end = events if source.entries is None else source.entries if stop is None else stop
         notes = [
             *source.notes,
             *([source.frame_note] if source.frame_note and not settings.rapidity_shift else []),
         ]
         # A skim has lost the forward tracks that show the frame, and a header that gives it needs no second opinion.
-        shown = (
-            [0, 0] if source.skim or (source.frame_note and not settings.rapidity_shift) else pions.tolist()
-        )
+        shown = [0, 0] if source.skim or (source.frame_note and not settings.rapidity_shift) else pions.tolist()
         total = end if source.entries is None else source.entries
         record = InputRecord(
-            source.path, source.layout.name, total, [[start, end]], source.covers, notes, shown, source.size
+            source.path,
+            source.layout.name,
+            total,
+            [[start, end]],
+            source.covers,
+            notes,
+            shown,
+            source.size,
+            source.generator,
         )
         sums.inputs = added(sums.inputs, {source.identity: record})
 
@@ -242,11 +238,7 @@ class Analysis:
         for weigher in nominal if tracks.has_truth else ():
             name, picker = weigher.variant.selection, weigher.picker
             if picker.settings.pid.method in UNFOLDING_METHODS:
-                others = (
-                    picker.passing(tracks, TRUTH)
-                    & (true_family(tracks) == len(HADRONS))
-                    & (tracks.charge != 0)
-                )
+                others = picker.passing(tracks, TRUTH) & (true_family(tracks) == len(HADRONS)) & (tracks.charge != 0)
                 counts[OTHER_SPECIES + name] = int(np.count_nonzero(others))
             elif picker.uses_pid:
                 tallies[diagnostics.purity_key(name)] = diagnostics.purity_counts(picker, tracks)

@@ -11,7 +11,8 @@ from netcumulants.errors import ConfigError, NetcumulantsError
 from netcumulants.tasks import Partial, Task, combine, run_task
 from netcumulants.workers import process_pool
 
-_Item, _Value = TypeVar("_Item"), TypeVar("_Value")
+_Item = TypeVar("_Item")
+_Value = TypeVar("_Value")
 _FEW_FILES = 32
 _FAN_IN = 4
 # The client adds up this many results at most, and can save a checkpoint after each.
@@ -58,8 +59,7 @@ class LocalBackend:
                 while True:
                     # Only a few tasks are out at a time, so that results cannot pile up in memory.
                     running |= {
-                        pool.submit(run_task, analysis, t, skip_bad)
-                        for t in islice(queue, 2 * workers - len(running))
+                        pool.submit(run_task, analysis, t, skip_bad) for t in islice(queue, 2 * workers - len(running))
                     }
                     while finished:
                         yield finished.pop().result()
@@ -67,18 +67,14 @@ class LocalBackend:
                         return
                     finished, running = wait(running, return_when=FIRST_COMPLETED)
         except BrokenExecutor:
-            raise NetcumulantsError(
-                "a worker process died, perhaps for lack of memory; try fewer --workers"
-            ) from None
+            raise NetcumulantsError("a worker process died, perhaps for lack of memory; try fewer --workers") from None
 
 
 def connect(address: str) -> Any:
     try:
         from distributed import Client
     except ImportError:
-        raise ConfigError(
-            '--scheduler needs Dask: run pip install ".[dask]" in a checkout of netcumulants'
-        ) from None
+        raise ConfigError('--scheduler needs Dask: run pip install ".[dask]" in a checkout of netcumulants') from None
     try:
         return Client(address, timeout=15, set_as_default=False)
     except (OSError, ValueError) as error:

@@ -43,9 +43,7 @@ app = typer.Typer(
 
 OutputFolder = Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="Folder for the result.")]
 OutputFile = Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="ROOT file to write.")]
-Workers = Annotated[
-    int | None, typer.Option(min=1, help="Processes to use; by default one per available core.")
-]
+Workers = Annotated[int | None, typer.Option(min=1, help="Processes to use; by default one per available core.")]
 InputConfig = Annotated[Path | None, typer.Option(help="A config whose [input] table says how to read.")]
 _FILES_HELP = "Files, globs, folders, .list files or URLs."
 
@@ -62,9 +60,7 @@ def _progress(label: str) -> Iterator[Callable[[float], None]]:
 
     console = Console(stderr=True)
     if console.is_terminal:
-        with Progress(
-            *Progress.get_default_columns(), TimeElapsedColumn(), console=console, transient=True
-        ) as bar:
+        with Progress(*Progress.get_default_columns(), TimeElapsedColumn(), console=console, transient=True) as bar:
             task = bar.add_task(label, total=1.0)
             yield lambda fraction: bar.update(task, completed=fraction)
         return
@@ -99,9 +95,7 @@ def _print_version(wanted: bool) -> None:
 
 @app.callback()
 def _options(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_print_version, help="Show the version.")
-    ] = False,
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Show the version.")] = False,
 ) -> None:
     pass
 
@@ -124,16 +118,10 @@ def demo(
 def run(
     config: Annotated[Path, typer.Argument(help="The analysis, as a TOML file.")],
     output: OutputFolder,
-    files: Annotated[
-        list[str] | None, typer.Argument(help=f"{_FILES_HELP} They replace [input] files.")
-    ] = None,
+    files: Annotated[list[str] | None, typer.Argument(help=f"{_FILES_HELP} They replace [input] files.")] = None,
     workers: Workers = None,
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
-    ] = None,
-    skip_bad_files: Annotated[
-        bool, typer.Option("--skip-bad-files", help="Leave out and list damaged files.")
-    ] = False,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
+    skip_bad_files: Annotated[bool, typer.Option("--skip-bad-files", help="Leave out and list damaged files.")] = False,
     resume: Annotated[bool, typer.Option("--resume", help="Continue from the folder's checkpoint.")] = False,
     checkpoint_seconds: Annotated[float, typer.Option(min=0, help="Least time between checkpoints.")] = 30.0,
 ) -> None:
@@ -152,9 +140,7 @@ def run(
                 resume=resume, checkpoint_seconds=checkpoint_seconds, progress=progress,
             )  # fmt: skip
     except KeyboardInterrupt:
-        raise KeyboardInterrupt(
-            "add --resume to continue" if checkpoint.exists() else "nothing was saved"
-        ) from None
+        raise KeyboardInterrupt("add --resume to continue" if checkpoint.exists() else "nothing was saved") from None
     _show(result, output)
 
 
@@ -169,16 +155,10 @@ def _numbers(text: str, option: str) -> list[float]:
 def merge(
     folders: Annotated[list[Path], typer.Argument(metavar="DIR...", help="Output folders of finished jobs.")],
     output: OutputFolder,
-    percentiles: Annotated[
-        str | None, typer.Option(metavar="0,10,...", help="New classes, by percentile.")
-    ] = None,
-    edges: Annotated[
-        str | None, typer.Option(metavar="10,50,...", help="New classes, by fixed edges.")
-    ] = None,
+    percentiles: Annotated[str | None, typer.Option(metavar="0,10,...", help="New classes, by percentile.")] = None,
+    edges: Annotated[str | None, typer.Option(metavar="10,50,...", help="New classes, by fixed edges.")] = None,
     ratio: Annotated[list[str] | None, typer.Option(help="A ratio to add. Repeat it for more.")] = None,
-    config: Annotated[
-        Path | None, typer.Option(help="Settings to change, as a whole or partial config.")
-    ] = None,
+    config: Annotated[Path | None, typer.Option(help="Settings to change, as a whole or partial config.")] = None,
 ) -> None:
     """Add the sums of several jobs. It can re-bin centrality and add ratios, and reads no events."""
     from netcumulants.config.loading import read_toml
@@ -186,9 +166,7 @@ def merge(
 
     overrides: dict[str, Any] = read_toml(str(config)) if config else {}
     classes = {
-        key: _numbers(text, f"--{key}")
-        for key, text in (("percentiles", percentiles), ("edges", edges))
-        if text
+        key: _numbers(text, f"--{key}") for key, text in (("percentiles", percentiles), ("edges", edges)) if text
     }
     if classes:
         overrides = merged(overrides, {"centrality": classes})
@@ -203,14 +181,10 @@ def simulate(
     output: OutputFile,
     events: Annotated[int, typer.Option(min=1, help="How many minimum-bias Au+Au events.")] = 10_000,
     seed: Annotated[int, typer.Option(min=0, help="The same seed gives the same events.")] = 0,
-    model: Annotated[
-        str, typer.Option(metavar="builtin|urqmd", help="A fast toy, or UrQMD 3.4.")
-    ] = "builtin",
+    model: Annotated[str, typer.Option(metavar="builtin|urqmd", help="A fast toy, or UrQMD 3.4.")] = "builtin",
     energy: Annotated[float, typer.Option(help="√s_NN in GeV, for UrQMD.")] = 200.0,
     detector: Annotated[bool, typer.Option("--detector", help="Write a detector-level tree.")] = False,
-    full_events: Annotated[
-        bool, typer.Option("--full-events", help="Add neutral hadrons and |y| > 1.")
-    ] = False,
+    full_events: Annotated[bool, typer.Option("--full-events", help="Add neutral hadrons and |y| > 1.")] = False,
     compression: Annotated[str, typer.Option(metavar="zlib|lz4|zstd|none")] = "zlib",
     workers: Workers = None,
 ) -> None:
@@ -225,9 +199,7 @@ def simulate(
             output, events, seed, model=model, energy=energy, detector=detector, full_events=full_events,
             compression=compression, workers=workers, progress=progress,
         )  # fmt: skip
-    print(
-        f"Wrote {written} events from {'UrQMD 3.4' if model == 'urqmd' else f'the {BUILTIN_LABEL}'} to {output}"
-    )
+    print(f"Wrote {written} events from {'UrQMD 3.4' if model == 'urqmd' else f'the {BUILTIN_LABEL}'} to {output}")
 
 
 @app.command()
@@ -235,12 +207,8 @@ def convert(
     files: Annotated[list[str], typer.Argument(help=_FILES_HELP)],
     output: OutputFile,
     config: InputConfig = None,
-    skim: Annotated[
-        Path | None, typer.Option(metavar="CONFIG", help="Keep only what this config can select.")
-    ] = None,
-    compression: Annotated[
-        str | None, typer.Option(metavar="zlib|lz4|zstd|none", help="By default zlib.")
-    ] = None,
+    skim: Annotated[Path | None, typer.Option(metavar="CONFIG", help="Keep only what this config can select.")] = None,
+    compression: Annotated[str | None, typer.Option(metavar="zlib|lz4|zstd|none", help="By default zlib.")] = None,
 ) -> None:
     """Rewrite events as one ROOT file: in the STAR layout, or as a skim."""
     with _progress("converting") as progress:
@@ -252,9 +220,7 @@ def convert(
 
 
 @app.command()
-def inspect(
-    file: Annotated[str, typer.Argument(help="An event file or URL.")], config: InputConfig = None
-) -> None:
+def inspect(file: Annotated[str, typer.Argument(help="An event file or URL.")], config: InputConfig = None) -> None:
     """Show a file's layout, events and species, and anything suspicious."""
     from netcumulants.inspection import describe
 

@@ -1,5 +1,6 @@
 """Rewriting any supported input as a STAR-layout file, or as a skim."""
 
+import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
@@ -9,7 +10,8 @@ from netcumulants.errors import ConfigError
 from netcumulants.io.batch import EventBatch
 from netcumulants.io.paths import Inputs, PathLike
 from netcumulants.io.reading import probe_all, read_batches
-from netcumulants.io.source import Needs, Source
+from netcumulants.io.root import generator_note
+from netcumulants.io.source import Needs
 from netcumulants.io.writer import star_layout, write_tree
 from netcumulants.skim import write_skim
 
@@ -22,7 +24,7 @@ def convert(
     skim: ConfigLike | None = None,
     compression: str | None = None,
     progress: Callable[[float], None] | None = None,
-    warn: Callable[[str], None] | None = None,
+    warn: Callable[[str], None] = warnings.warn,
 ) -> int:
     """Write the events of `files` to one ROOT file, and return their number.
 
@@ -37,42 +39,45 @@ def convert(
     if path.exists() and any("://" not in source.path and path.samefile(source.path) for source in sources):
         raise ConfigError(f"{path} is also an input, and converting would overwrite it")
 
-    def tick(source: Source, events: int) -> None:
+    whole = max(sum(source.work for source in sources), 1)
+
+    def advance(work: float) -> None:
         nonlocal done
-        done += events / source.entries if source.entries else 0
+        done += work
         if progress:
-            progress(min(max(done, sources.index(source)) / len(sources), 1.0))
+            progress(min(done / whole, 1.0))
 
     if analysis:
-        return write_skim(analysis, sources, path, compression or "lz4", tick)
+        return write_skim(analysis, sources, path, compression or "lz4", advance)
 
     def batches() -> Iterator[EventBatch]:
         for source in sources:
             if source.skim:
-                raise ConfigError(
-                    f"{source.path} is a skim, and a STAR-layout file of it would pass for whole events"
-                )
+                raise ConfigError(f"{source.path} is a skim, and a STAR-layout file of it would pass for whole events")
             notes = {
                 *source.notes,
                 *([source.frame_note] if source.frame_note and not settings.rapidity_shift else []),
             }
-            for batch in read_batches(
-                source, settings, Needs(tracks=frozenset({"phi"} & source.layout.tracks.keys()))
-            ):
+            for batch in read_batches(source, settings, Needs(tracks=frozenset({"phi"} & source.layout.tracks.keys()))):
                 if charged := [kind.code for kind in batch.species if kind.charge and not kind.pdg]:
                     raise ConfigError(
                         f"{source.path} has charged particles with no PDG code ({charged[0]}), and the STAR layout "
                         "would lose their charge: run on the file itself, or use --skim"
                     )
                 notes |= {
-                    f"the unknown species code {kind.code} is written as 0"
-                    for kind in batch.species
-                    if not kind.pdg
+                    f"the unknown species code {kind.code} is written as 0" for kind in batch.species if not kind.pdg
                 }
                 yield star_layout(batch)
-                tick(source, len(batch))
-            for note in sorted(notes) if warn else ():
-                warn(f"{source.path}: {note}")  # type: ignore[misc]
+                advance(source.work_of(batch))
+            for note in sorted(notes):
+                warn(f"{source.path}: {note}")
 
     identity = " ".join(["converted", *(source.identity for source in sources)])
-    return write_tree(path, "urqmd", batches(), identity=identity, compression=compression or "zlib")
+    return write_tree(
+        path,
+        "urqmd",
+        batches(),
+        identity=identity,
+        compression=compression or "zlib",
+        notes=lambda: generator_note(sources),
+    )

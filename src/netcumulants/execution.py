@@ -41,14 +41,10 @@ def _probe(path: str, settings: Input, skip_bad_files: bool) -> Source | str:
 
 def _save_checkpoint(path: Path, state: Partial) -> None:
     with replacing(path) as scratch:
-        write_archive(
-            scratch, CHECKPOINT_FORMAT, ({_TOTAL: state.total} if state.total else {}) | state.unfinished
-        )
+        write_archive(scratch, CHECKPOINT_FORMAT, ({_TOTAL: state.total} if state.total else {}) | state.unfinished)
 
 
-def _load_checkpoint(
-    path: Path, analysis: Analysis, sources: Iterable[Source], skipped: Mapping[str, str]
-) -> Partial:
+def _load_checkpoint(path: Path, analysis: Analysis, sources: Iterable[Source], skipped: Mapping[str, str]) -> Partial:
     current, present = analysis.empty(), {source.identity: source for source in sources}
     parts = {}
     for name, sums in read_archive(path, CHECKPOINT_FORMAT).items():
@@ -59,11 +55,7 @@ def _load_checkpoint(
         for identity, record in sums.inputs.items():
             source = present.get(identity)
             if source is None or source.entries not in (None, record.entries) or source.size != record.size:
-                state = (
-                    "cannot be read now"
-                    if record.path in skipped
-                    else "has changed or is not among the inputs"
-                )
+                state = "cannot be read now" if record.path in skipped else "has changed or is not among the inputs"
                 raise MergeError(f"the checkpoint {path} holds events of {record.path}, which {state}")
         parts[name] = replace(sums, config=current.config)
     return Partial(parts.pop(_TOTAL, None), parts)
@@ -133,9 +125,7 @@ def run(
     if checkpoint:
         check_writable(checkpoint.parent)
     backend: Backend = (
-        LocalBackend(available_cores() if workers is None else workers)
-        if client is None
-        else DaskBackend(client)
+        LocalBackend(available_cores() if workers is None else workers) if client is None else DaskBackend(client)
     )
 
     paths = expand_inputs(settings.files if files is None else files)
@@ -173,9 +163,7 @@ def _check_not_empty(sums: Sums, paths: list[str]) -> None:
     if not sums.inputs:
         raise InputError(f"every input file is bad; the first: {next(iter(sums.skipped.values()))}")
     if not sums.counts.get(READ):
-        raise InputError(
-            f"there are no entries in {paths[0]}" + (" or any other input" if len(paths) > 1 else "")
-        )
+        raise InputError(f"there are no entries in {paths[0]}" + (" or any other input" if len(paths) > 1 else ""))
 
 
 def merge(
@@ -191,9 +179,7 @@ def merge(
         except MergeError as error:
             raise MergeError(f"cannot add {folder} to {first}: {error}") from None
         if previous and (difference := first_difference(_shown(previous), _shown(sums))):
-            raise MergeError(
-                f"{first} and {folder} have different settings: {difference}. Choose one with --config"
-            )
+            raise MergeError(f"{first} and {folder} have different settings: {difference}. Choose one with --config")
         first = first or os.fspath(folder)
     if total is None:
         raise ConfigError("there is nothing to merge")

@@ -74,9 +74,7 @@ class Expression:
         self.names: list[str] = []
         self._functions = functions
         self._terms: dict[str, str] = {}
-        source = (
-            _BRACKETED.sub(self._name_term, " ".join(text.split())).replace("TMath::", "").replace("^", "**")
-        )
+        source = _BRACKETED.sub(self._name_term, " ".join(text.split())).replace("TMath::", "").replace("^", "**")
         try:
             if "#" in source:
                 raise SyntaxError
@@ -102,10 +100,9 @@ class Expression:
                 return name
             case ast.UnaryOp(op=op, operand=operand) if type(op) in _OPERATORS:
                 return type(op), (self._convert(operand),)
-            case (
-                ast.BinOp(left=left, op=op, right=right)
-                | ast.Compare(left=left, ops=[op], comparators=[right])
-            ) if type(op) in _OPERATORS:
+            case ast.BinOp(left=left, op=op, right=right) | ast.Compare(left=left, ops=[op], comparators=[right]) if (
+                type(op) in _OPERATORS
+            ):
                 return type(op), (self._convert(left), self._convert(right))
             case ast.Call(func=ast.Name(id=name), args=args, keywords=[]) if (
                 name.lower() in self._functions and len(args) == _FUNCTIONS[name.lower()][1]

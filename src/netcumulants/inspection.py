@@ -13,7 +13,7 @@ from netcumulants.io.batch import SPECIES
 from netcumulants.io.layouts import suggest_mapping
 from netcumulants.io.reading import is_root, probe, read_batches
 from netcumulants.io.root import UnknownLayoutError
-from netcumulants.io.source import Needs, Source, frame_warning
+from netcumulants.io.source import Needs, Source
 from netcumulants.io.trees import Tree, open_root, tree_names
 from netcumulants.selection.preselection import Envelope, preselect
 from netcumulants.species import Species
@@ -38,14 +38,10 @@ def _describe_events(source: Source, settings: Input) -> Iterator[str]:
         if totals["particles"] >= _SAMPLE_PARTICLES:
             complete = False
             break
-        totals.update(
-            events=len(batch), particles=int(batch.offsets[-1]), empty=int((batch.counts == 0).sum())
-        )
+        totals.update(events=len(batch), particles=int(batch.offsets[-1]), empty=int((batch.counts == 0).sum()))
         totals["no collision"] += int((~batch.events["collided"]).sum())
         pions += preselect(batch, Envelope()).pions
-        for kind, count in zip(
-            batch.species, np.bincount(batch.tracks.get(SPECIES, np.zeros(0, int))), strict=False
-        ):
+        for kind, count in zip(batch.species, np.bincount(batch.tracks.get(SPECIES, np.zeros(0, int))), strict=False):
             species[kind] += int(count)
         for name, seen in ranges.items():
             if (known := batch.events[name][~np.isnan(batch.events[name])]).size:
@@ -60,14 +56,10 @@ def _describe_events(source: Source, settings: Input) -> Iterator[str]:
     for label, seen in zip(("b", "Npart"), ranges.values(), strict=True):
         yield f"{label}: " + (f"{min(seen):.4g} to {max(seen):.4g}" if seen else "not known")
     yield f"species ({source.scheme.name} codes):" if species else "species: none"
-    yield from (
-        f"  {_species_name(kind):<28}{count:>12}" for kind, count in species.most_common(_LISTED_SPECIES)
-    )
+    yield from (f"  {_species_name(kind):<28}{count:>12}" for kind, count in species.most_common(_LISTED_SPECIES))
 
     unknown = {kind.code: count for kind, count in species.items() if not kind.pdg}
-    frame = (
-        None if source.skim else (not settings.rapidity_shift and source.frame_note) or frame_warning(*pions)
-    )
+    frame = source.frame_warning(bool(settings.rapidity_shift), pions.tolist())
     warnings = [
         *source.notes,
         frame,
@@ -86,9 +78,7 @@ def _describe_branches(path: str) -> Iterator[str]:
             types = {branch: tree.type_name(branch) for branch in tree.listing}
             yield from (f"  {branch:<32} {kind}" for branch, kind in types.items())
             per_track = [
-                branch
-                for branch, kind in types.items()
-                if any(mark in kind for mark in ("[", "vector", "RVec"))
+                branch for branch, kind in types.items() if any(mark in kind for mark in ("[", "vector", "RVec"))
             ]
             mapping = suggest_mapping(per_track, [branch for branch in types if branch not in per_track])
             if "pt" in mapping["tracks"] and "px" not in mapping["tracks"] and tree.entries:
@@ -114,4 +104,6 @@ def describe(path: str, settings: Input) -> Iterator[str]:
             yield from _describe_branches(path)
         raise
     yield f"layout: {source.layout.name}" + (f", in the tree {source.tree}" if source.tree else "")
+    if source.generator:
+        yield f"generator: {source.generator}"
     yield from _describe_events(source, settings)

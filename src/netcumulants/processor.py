@@ -25,12 +25,10 @@ class CumulantProcessor(ProcessorABC):  # type: ignore[misc]
 
     def process(self, events: Any) -> dict[str, Sums]:
         analysis, chunk = self._analysis, events.metadata
-        settings = analysis.config.input.model_copy(
-            update={"tree": chunk["treename"].strip("/").partition(";")[0]}
-        )
+        settings = analysis.config.input.model_copy(update={"tree": chunk["treename"].strip("/").partition(";")[0]})
         source, sums = probe(chunk["filename"], settings), analysis.empty()
         check_skim(analysis, source)
-        analysis._read(sums, source, chunk["entrystart"], chunk["entrystop"], lambda _: None)
+        analysis._read(sums, source, chunk["entrystart"], chunk["entrystop"])
         return {chunk["dataset"]: sums}
 
     def postprocess(self, accumulator: Any) -> Any:

@@ -14,8 +14,8 @@ from netcumulants.config.schema import COUNTED_ESTIMATORS
 from netcumulants.errors import ConfigError
 from netcumulants.io.batch import SPECIES, EventBatch
 from netcumulants.io.reading import read_batches
-from netcumulants.io.root import SKIM_RECORD, SKIM_TREE, SKIM_VERSION
-from netcumulants.io.source import Needs, Source, frame_warning
+from netcumulants.io.root import SKIM_RECORD, SKIM_TREE, SKIM_VERSION, generator_note
+from netcumulants.io.source import Needs, Source
 from netcumulants.io.writer import write_tree
 from netcumulants.selection.centrality import stored_count
 from netcumulants.selection.preselection import Envelope, preselect
@@ -28,9 +28,7 @@ _BASKET_TRACKS = 250_000
 def _input_settings(analysis: Analysis) -> dict[str, str]:
     """The settings that went into the stored values."""
     settings = analysis._fingerprint.items()
-    return {
-        key: value for key, value in settings if key.startswith("input.") and key != "input.keep_no_collision"
-    }
+    return {key: value for key, value in settings if key.startswith("input.") and key != "input.keep_no_collision"}
 
 
 def check_skim(analysis: Analysis, source: Source) -> None:
@@ -44,9 +42,7 @@ def check_skim(analysis: Analysis, source: Source) -> None:
     ]
     if analysis._counted and stored_count(analysis._counted) not in record["events"]:
         columns.append(analysis._counted)
-    lacking = (
-        f"the column {min(columns)}" if columns else Envelope(**record["envelope"]).lacks(analysis._envelope)
-    )
+    lacking = f"the column {min(columns)}" if columns else Envelope(**record["envelope"]).lacks(analysis._envelope)
     if lacking:
         raise ConfigError(
             f"the config needs {lacking}, which the skim {source.path} dropped: skim again with this config"
@@ -68,7 +64,7 @@ def write_skim(
     sources: list[Source],
     path: Path,
     compression: str,
-    tick: Callable[[Source, int], None],
+    advance: Callable[[float], None],
 ) -> int:
     settings = analysis.config.input
     species: dict[Species, int] = {}
@@ -85,9 +81,7 @@ def write_skim(
         events = {name: column for name, column in batch.events.items() if name != "entry"}
         for estimator in COUNTED_ESTIMATORS:
             if stored_count(estimator) not in events and (SPECIES in batch.tracks or estimator != "refmult3"):
-                events[stored_count(estimator)] = preselect(batch, Envelope(), estimator).counted.astype(
-                    np.int32
-                )
+                events[stored_count(estimator)] = preselect(batch, Envelope(), estimator).counted.astype(np.int32)
         tracks = dict(inside.batch.tracks)
         if SPECIES in tracks:
             places = [species.setdefault(kind, len(species)) for kind in batch.species]
@@ -107,13 +101,13 @@ def write_skim(
                 kept, seen = skimmed(batch)
                 pending.append(kept)
                 unknown, pions = added(unknown, unknown_species_counts(batch)), pions + seen
-                tick(source, len(batch))
+                advance(source.work_of(batch))
                 if sum(len(part) + part.offsets[-1] for part in pending) >= _BASKET_TRACKS:
                     yield _joined(pending)
                     pending = []
             if pending:
                 yield _joined(pending)
-            frame = (not settings.rapidity_shift and source.frame_note) or frame_warning(*pions)
+            frame = source.frame_warning(bool(settings.rapidity_shift), pions.tolist())
             codes = ", ".join(f"{name.removeprefix(UNKNOWN_SPECIES)} ({n})" for name, n in unknown.items())
             notes = [
                 *source.notes,
@@ -122,9 +116,7 @@ def write_skim(
             record["notes"] += [f"skimmed from {source.path}: {note}" for note in notes if note]
 
     def notes() -> dict[str, str]:
-        return {SKIM_RECORD: json.dumps(record | {"species": [asdict(kind) for kind in species]})}
+        return generator_note(sources) | {SKIM_RECORD: json.dumps(record | {"species": list(map(asdict, species))})}
 
     identity = json.dumps([record[key] for key in ("sources", "envelope", "input")])
-    return write_tree(
-        path, SKIM_TREE, batches(), identity=f"skim {identity}", compression=compression, notes=notes
-    )
+    return write_tree(path, SKIM_TREE, batches(), identity=f"skim {identity}", compression=compression, notes=notes)

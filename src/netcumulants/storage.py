@@ -48,9 +48,7 @@ def write_archive(path: Path, kind: str, parts: Mapping[str, Sums]) -> None:
 def _read_part(archive: Any, place: int, part: Mapping[str, Any]) -> Sums:
     variables, order = (part["config"]["cumulants"][key] for key in ("variables", "order"))
     streams = {
-        tuple(key): from_arrays(
-            variables, order, {n: archive[f"{place}/stream{number}/{n}"] for n in _STREAM_ARRAYS}
-        )
+        tuple(key): from_arrays(variables, order, {n: archive[f"{place}/stream{number}/{n}"] for n in _STREAM_ARRAYS})
         for number, key in enumerate(part["streams"])
     }
     tallies = {name: archive[f"{place}/tally{number}"] for number, name in enumerate(part["tallies"])}
@@ -74,12 +72,9 @@ def read_archive(path: Path, kind: str) -> dict[str, Sums]:
             if header["format"] != kind:
                 raise MergeError(f"{path} is a {header['format']} file, not a {kind} file")
             if header["version"] > FORMAT_VERSION:
-                raise MergeError(
-                    f"{path} has format version {header['version']}: upgrade netcumulants to read it"
-                )
+                raise MergeError(f"{path} has format version {header['version']}: upgrade netcumulants to read it")
             return {
-                name: _read_part(archive, place, part)
-                for place, (name, part) in enumerate(header["parts"].items())
+                name: _read_part(archive, place, part) for place, (name, part) in enumerate(header["parts"].items())
             }
     except OSError as error:
         raise MergeError(f"cannot read {path}: {error.strerror or error}") from None

@@ -32,6 +32,7 @@ class InputRecord:
     notes: list[str] = field(default_factory=list)
     pions: list[int] = field(default_factory=lambda: [0, 0])  # forward and backward
     size: int = 0  # in bytes
+    generator: str = ""
 
     @property
     def entries_read(self) -> int:
@@ -42,15 +43,11 @@ class InputRecord:
         for (_, end), (start, stop) in pairwise(spans):
             if start < end:
                 also = f" (also as {other.path})" if other.path != self.path else ""
-                raise MergeError(
-                    f"{self.path}{also} would be counted twice, entries {start} to {min(end, stop) - 1}"
-                )
+                raise MergeError(f"{self.path}{also} would be counted twice, entries {start} to {min(end, stop) - 1}")
         joined = spans[:1]
         for start, stop in spans[1:]:
             joined[-1:] = [[joined[-1][0], stop]] if start == joined[-1][1] else [joined[-1], [start, stop]]
-        return replace(
-            self, ranges=joined, pions=[a + b for a, b in zip(self.pions, other.pions, strict=True)]
-        )
+        return replace(self, ranges=joined, pions=[a + b for a, b in zip(self.pions, other.pions, strict=True)])
 
 
 def added(one: Mapping[Any, Any], other: Mapping[Any, Any]) -> dict[Any, Any]:
@@ -62,9 +59,7 @@ def _check_skims_distinct(inputs: Iterable[InputRecord]) -> None:
     for record in inputs:
         for identity in record.covers:
             if (first := seen.setdefault(identity, record)) is not record:
-                raise MergeError(
-                    f"{record.path} and {first.path} hold the same events, which would be counted twice"
-                )
+                raise MergeError(f"{record.path} and {first.path} hold the same events, which would be counted twice")
 
 
 @dataclass(repr=False, eq=False)

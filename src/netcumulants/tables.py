@@ -14,6 +14,8 @@ from netcumulants.textfiles import NOT_UNICODE, UNDECODABLE, read_text
 _DELIMITERS = ",;\t| "
 _NUMBER = re.compile(r"[+-]?(inf|infinity|(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?)")
 _UNIT = re.compile(r"\s*[(\[](gev(/c)?|cm|%)[)\]]$")
+_UNCERTAINTY = re.compile(r"eff|err|unc|stat|sys")
+_LOOKS_LIKE_AN_AXIS = re.compile(r"^(pt|eta|y|p|mult|multiplicity|rapidity|vz)(?![a-z])|_(low|high|min|max)_")
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 
 
@@ -97,11 +99,11 @@ def read_table(path: str, required: Sequence[str], aliases: Mapping[str, str]) -
     line, header = lines[place]
     if repeated := [name for name in names if name and names.count(name) > 1]:
         raise EfficiencyError(f"{path}, line {line}: the column {repeated[0]} appears twice")
-    edges = [name for name in names if name.endswith(("_low", "_high"))]
+    edges = [name for name in names if name.endswith(("_low", "_high")) and not _UNCERTAINTY.match(name)]
     axes = list(dict.fromkeys(name.rpartition("_")[0] for name in edges))
     if lone := [f"{axis}_{end}" for axis in axes for end in ("low", "high") if f"{axis}_{end}" not in names]:
         raise EfficiencyError(f"{path}, line {line}: the column {lone[0]} is missing")
-    if unbinned := [name for name in names if re.match(r"(pt|eta|y|p|multiplicity|vz)\b", name)]:
+    if unbinned := [name for name in names if name not in edges and _LOOKS_LIKE_AN_AXIS.search(name)]:
         raise EfficiencyError(
             f"{path}, line {line}: give the column {unbinned[0]} as bin edges in GeV/c or cm, "
             "in two columns such as pt_low and pt_high"

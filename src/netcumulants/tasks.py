@@ -23,7 +23,7 @@ class Piece:
         """In particles, with every file worth at least one."""
         entries = self.source.entries
         share = ((entries if self.stop is None else self.stop) - self.start) / entries if entries else 1.0
-        return share * max(self.source.particles, 1)
+        return share * max(self.source.work, 1)
 
 
 # Whole files, or one part of one file.
@@ -48,9 +48,7 @@ class Partial:
                 totals.append(sums)
             elif identity not in bad:
                 unfinished[identity] = sums
-        return Partial(
-            sum(totals[1:], totals[0]) if totals else None, unfinished, bad, self.work + other.work
-        )
+        return Partial(sum(totals[1:], totals[0]) if totals else None, unfinished, bad, self.work + other.work)
 
     @property
     def records(self) -> dict[str, InputRecord]:
@@ -70,9 +68,7 @@ def remaining_pieces(sources: Iterable[Source], done: Mapping[str, InputRecord])
         elif source.entries is not None:
             edges = [0, *(edge for span in done[source.identity].ranges for edge in span), source.entries]
             pieces += [
-                Piece(source, start, stop)
-                for start, stop in zip(edges[::2], edges[1::2], strict=True)
-                if start < stop
+                Piece(source, start, stop) for start, stop in zip(edges[::2], edges[1::2], strict=True) if start < stop
             ]
     return pieces
 
@@ -114,11 +110,8 @@ def run_task(
     while queue:
         piece = queue.pop(0)
         source = piece.source
-        per_entry = source.particles / source.entries if source.entries else 0.0
         try:
-            analysis._read(
-                sums, source, piece.start, piece.stop, lambda n, w=per_entry: advance and advance(n * w)
-            )
+            analysis._read(sums, source, piece.start, piece.stop, advance)
             done.append(piece)
         except InputError as error:
             if not skip_bad_files:

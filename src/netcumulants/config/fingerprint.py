@@ -28,18 +28,14 @@ _SAMPLE_BYTES = 2**20
 def flatten(value: Any, prefix: str = "") -> dict[str, Any]:
     if not isinstance(value, Mapping):
         return {prefix: value}
-    return {
-        k: v for key, item in value.items() for k, v in flatten(item, f"{prefix}.{key}".lstrip(".")).items()
-    }
+    return {k: v for key, item in value.items() for k, v in flatten(item, f"{prefix}.{key}".lstrip(".")).items()}
 
 
 def sum_settings(config: Config) -> dict[str, Any]:
     """By dotted key. Defaults are left out, so that sums stay comparable when a release adds a setting."""
     settings = flatten(config.model_dump(exclude=_IRRELEVANT, exclude_defaults=True))
     return {
-        key: value
-        for key, value in settings.items()
-        if not (key.startswith("variations.") and key.endswith(".source"))
+        key: value for key, value in settings.items() if not (key.startswith("variations.") and key.endswith(".source"))
     } | {
         "selections": sorted(config.selections),
         "centrality.estimator": config.centrality.column,

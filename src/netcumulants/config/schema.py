@@ -6,7 +6,7 @@ from pydantic import Field, field_validator, model_validator
 
 from netcumulants.config.fields import Edges, Finite, Name, Positive, Strings, Table, Whole
 from netcumulants.config.settings import Settings
-from netcumulants.cumulants.estimators import DEFAULT_MIN_EVENTS
+from netcumulants.cumulants.estimators import default_min_events
 from netcumulants.cumulants.series import check_size
 from netcumulants.species import HADRON_CODES, HADRONS, from_pdg, parse_species
 
@@ -63,11 +63,7 @@ class Input(Table):
                 raise ValueError(f"{typed!r} must name one particle, such as pi+ or 211")
             return sign * HADRON_CODES[HADRONS.index(family)]
 
-        return (
-            {str(int(code)): pdg(typed) for code, typed in table.items()}
-            if isinstance(table, dict)
-            else table
-        )
+        return {str(int(code)): pdg(typed) for code, typed in table.items()} if isinstance(table, dict) else table
 
     @model_validator(mode="after")
     def _one_scheme(self) -> Self:
@@ -83,7 +79,7 @@ class Centrality(Table):
     percentiles: Edges | None = None
     bin_width: Positive | None = None
     bin_width_correction: bool = True
-    min_events: Annotated[Whole, Field(ge=1)] = DEFAULT_MIN_EVENTS
+    min_events: Annotated[Whole, Field(ge=1)] | None = None
 
     @property
     def column(self) -> str | None:
@@ -177,3 +173,7 @@ class Config(Settings):
     systematics: Systematics = Field(default_factory=Systematics)
     figures: dict[FileStem, Figure] = Field(default_factory=dict)
     output: Output = Field(default_factory=Output)
+
+    @property
+    def min_events(self) -> int:
+        return self.centrality.min_events or default_min_events(self.cumulants.order)

@@ -77,9 +77,7 @@ class Pid(Table):
     tof_rejection: Positive | None = None
     correct: bool = False
     resolution: Positive | None = None
-    priors: dict[Hadron, Positive] = Field(
-        default_factory=lambda: {"pion": 0.75, "kaon": 0.15, "proton": 0.1}
-    )
+    priors: dict[Hadron, Positive] = Field(default_factory=lambda: {"pion": 0.75, "kaon": 0.15, "proton": 0.1})
     max_variance: Positive = 100.0
     response: Response | None = None
 
@@ -113,9 +111,7 @@ class Pid(Table):
         if set(self.priors) != set(HADRONS):
             raise ValueError("priors needs pion, kaon and proton")
         if self.method in UNFOLDING_METHODS and self.overlap == "all":
-            raise ValueError(
-                f'the method {self.method} needs one class per track, so overlap cannot be "all"'
-            )
+            raise ValueError(f'the method {self.method} needs one class per track, so overlap cannot be "all"')
         if self.method == "response" and self.tof_above:
             raise ValueError("the method response uses the TOF wherever there is a match: remove tof_above")
         if self.response and not (self.method in UNFOLDING_METHODS or self.correct):
@@ -200,6 +196,6 @@ class Settings(Table):
     detector: DetectorSettings = Field(default_factory=DetectorSettings)
     pid: Pid = Field(default_factory=Pid)
     efficiency: Efficiency = Field(default_factory=Efficiency)
-    variables: dict[VariableName, Annotated[dict[str, Finite] | str, AfterValidator(_variable_weights)]] = (
-        Field(default_factory=dict)
+    variables: dict[VariableName, Annotated[dict[str, Finite] | str, AfterValidator(_variable_weights)]] = Field(
+        default_factory=dict
     )

@@ -95,13 +95,7 @@ def _overridden(base: Settings, override: Mapping[str, Any], where: str) -> Sett
 def _scan_label(value: Any) -> str:
     if isinstance(value, list | tuple):
         return "..".join(map(_scan_label, value))
-    return (
-        f"{value:.12g}"
-        if isinstance(value, float)
-        else Path(value).name
-        if isinstance(value, str)
-        else str(value)
-    )
+    return f"{value:.12g}" if isinstance(value, float) else Path(value).name if isinstance(value, str) else str(value)
 
 
 def _scan_points(config: Config, selections: Mapping[str, Variant]) -> list[Variant]:
@@ -135,11 +129,9 @@ def expand(config: Config) -> list[Variant]:
         for scan in config.scans.values()
     )
     if size > MAX_VARIANTS:
-        raise ConfigError(
-            f"selections, scans and variations multiply to more than the limit of {MAX_VARIANTS}"
-        )
+        raise ConfigError(f"selections, scans and variations multiply to more than the limit of {MAX_VARIANTS}")
 
-    variants = []
+    variants: list[Variant] = []
     for nominal in [*selections.values(), *_scan_points(config, selections)]:
         if any(nominal.selection == earlier.selection for earlier in variants):
             raise ConfigError(f"the selection {nominal.selection!r} appears twice")

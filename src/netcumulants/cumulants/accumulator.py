@@ -104,7 +104,7 @@ def recentred_powers(space: SeriesSpace, count: Array, powers: Array, step: Arra
 def unpack_symmetric(space: SeriesSpace, packed: Array) -> Array:
     row, column = np.indices((space.size, space.size))
     high, low = np.maximum(row, column), np.minimum(row, column)
-    return packed.take(high * (high + 1) // 2 + low, axis=1)
+    return np.asarray(packed.take(high * (high + 1) // 2 + low, axis=1))
 
 
 class Accumulator:
@@ -230,9 +230,7 @@ def _recentre(space: SeriesSpace, store: Mapping[str, Array], rows: Array, shift
         matrix = space.multiplier(space.exp_linear(-step))
         transposed = np.ascontiguousarray(matrix.swapaxes(1, 2))
         row, column = np.tril_indices(space.size)
-        store["outer"][part] = (matrix @ unpack_symmetric(space, store["outer"][part]) @ transposed)[
-            :, row, column
-        ]
+        store["outer"][part] = (matrix @ unpack_symmetric(space, store["outer"][part]) @ transposed)[:, row, column]
         if store["cross"].size:
             store["cross"][part] = matrix @ store["cross"][part] @ transposed
 

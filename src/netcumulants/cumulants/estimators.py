@@ -12,7 +12,11 @@ from netcumulants.cumulants.compiled import Array
 from netcumulants.cumulants.series import SeriesSpace, series_space
 
 Estimator = Literal["unbiased", "plugin"]
-DEFAULT_MIN_EVENTS = 50
+
+
+def default_min_events(order: int) -> int:
+    """Smaller pools leave the values unbiased, but make the delta method underestimate their errors."""
+    return 50 if order <= 2 else 300
 
 
 def pool_starts(counts: Array, min_events: float) -> Array:
@@ -60,14 +64,12 @@ class ClassEstimate:
         if not self.events:
             return
 
-        starts = pool_starts(count, max(min_events, space.order + 1))
+        starts = pool_starts(count, max(min_events, space.order if estimator == "unbiased" else 1))
         self._pool = np.searchsorted(starts, np.arange(len(rows)), side="right") - 1
         self.pool_events = np.add.reduceat(count, starts)
         totals = count[:, None] * shift + powers[:, 0, space.linear]
         self._centre = np.add.reduceat(totals, starts) / self.pool_events[:, None]
-        pooled = np.add.reduceat(
-            recentred_powers(space, count, powers, self._centre[self._pool] - shift), starts
-        )
+        pooled = np.add.reduceat(recentred_powers(space, count, powers, self._centre[self._pool] - shift), starts)
         plugin, self._inverse = space.log_and_inverse(space.one + pooled[:, 0] / self.pool_events[:, None])
         self.pool_cumulants = plugin if estimator == "plugin" else _unbiased(space, self.pool_events, pooled)
         self.pool_cumulants[:, space.linear] += self._centre
@@ -95,9 +97,7 @@ class ClassEstimate:
         rows = self._rows[places]
         shift = self._arrays["shift"][rows]
         left = self._influence(gradient, places, shift) @ self._arrays["cross"][rows]
-        return np.asarray(
-            (left * partner._influence(partner_gradient, partner_places, shift)).sum(axis=(0, 2))
-        )
+        return np.asarray((left * partner._influence(partner_gradient, partner_places, shift)).sum(axis=(0, 2)))
 
 
 def mask_unknown(values: Array, covariance: Array, degree: Array, events: int) -> tuple[Array, Array]:
@@ -162,10 +162,11 @@ def estimate(
     *,
     estimator: Estimator = "unbiased",
     bin_width_correction: bool = True,
-    min_events: int = DEFAULT_MIN_EVENTS,
+    min_events: int | None = None,
 ) -> Cumulants:
     """The cumulants of the events with low ≤ multiplicity < high."""
-    fit = ClassEstimate(sums, low, high, estimator, min_events if bin_width_correction else math.inf)
+    pool = (min_events or default_min_events(sums.order)) if bin_width_correction else math.inf
+    fit = ClassEstimate(sums, low, high, estimator, pool)
     space, terms = fit.space, fit.space.listing
     values, covariance = np.zeros(len(terms)), np.zeros((len(terms), len(terms)))
     if fit.events:
@@ -181,7 +182,7 @@ def mixed_cumulants(
     order: int = 2,
     multiplicity: Any = None,
     estimator: Estimator = "unbiased",
-    min_events: int = DEFAULT_MIN_EVENTS,
+    min_events: int | None = None,
 ) -> Cumulants:
     """Every efficiency-corrected cumulant up to `order`. The arrays are those of `Accumulator.fill`.
 

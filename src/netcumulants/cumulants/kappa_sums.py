@@ -110,8 +110,7 @@ def tracks_from_jagged(charges: Sequence[Any], efficiency: Any) -> tuple[int, We
         raise ValueError("give one list of tracks for each event")
     counts = ak.to_numpy(ak.num(efficiencies), allow_missing=False)
     *flat, flat_efficiency = (
-        np.array(ak.to_numpy(ak.flatten(column), allow_missing=False), float)
-        for column in (*columns, efficiencies)
+        np.array(ak.to_numpy(ak.flatten(column), allow_missing=False), float) for column in (*columns, efficiencies)
     )
     x = np.stack(flat, axis=1)
     if not np.isfinite(x).all():

@@ -57,7 +57,7 @@ class SeriesSpace:
         self.powers = np.array(powers)
         self.degree = self.powers.sum(axis=1)
         self.linear = slice(1, variables + 1)
-        self.one = np.eye(1, self.size)[0]
+        self.one: Array = np.eye(1, self.size)[0]
         self.listing = sorted(range(1, self.size), key=self.factors.__getitem__)
 
         # Rows are (k, i, j, weight): term k gains weight × left[i] × right[j].
@@ -83,10 +83,7 @@ class SeriesSpace:
 
     def multiply(self, left: Array, right: Array) -> Array:
         shape = np.broadcast_shapes(left.shape, right.shape)
-        rows = [
-            np.array(np.broadcast_to(x, shape), float, order="C").reshape(-1, self.size)
-            for x in (left, right)
-        ]
+        rows = [np.array(np.broadcast_to(x, shape), float, order="C").reshape(-1, self.size) for x in (left, right)]
         out = np.zeros_like(rows[0])
         _multiply(rows[0], rows[1], self.product_table, out)
         return out.reshape(shape)

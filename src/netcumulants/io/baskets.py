@@ -79,9 +79,7 @@ class FastBaskets:
             if on_disk != len(raw) or stored_entries != entries:
                 return None
             payload = raw[key_length:] if on_disk - key_length == size else _unpack(raw[key_length:], size)
-            return (
-                None if payload is None else self._items(payload, entries, data_end - key_length, key_length)
-            )
+            return None if payload is None else self._items(payload, entries, data_end - key_length, key_length)
         except (ValueError, struct.error, deflate.DeflateError, cramjam.DecompressionError):
             return None
 

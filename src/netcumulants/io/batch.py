@@ -118,9 +118,7 @@ class EventBatch:
         if SPECIES in self.tracks:
             columns |= {name: self.per_species(name) for name in ("pdg", "charge", "mass")}
         tracks = ak.zip(columns, with_name="Momentum4D" if "mass" in columns else "Momentum3D")
-        return ak.zip(
-            {**self.events, "tracks": ak.unflatten(tracks, self.counts)}, depth_limit=1, behavior=behavior
-        )
+        return ak.zip({**self.events, "tracks": ak.unflatten(tracks, self.counts)}, depth_limit=1, behavior=behavior)
 
 
 def from_awkward(events: Any, source: str | None = None, first_entry: int = 0) -> EventBatch:
@@ -147,9 +145,7 @@ def from_awkward(events: Any, source: str | None = None, first_entry: int = 0) -
     }
     species: tuple[Species, ...] = ()
     if "pdg" in tracks:
-        species, tracks[SPECIES] = encode_species(
-            CodeScheme(), tracks.pop("pdg"), None, tracks.pop("charge", None)
-        )
+        species, tracks[SPECIES] = encode_species(CodeScheme(), tracks.pop("pdg"), None, tracks.pop("charge", None))
     if "px" in tracks:
         tracks.pop("pt", None)
     entry = columns.setdefault("entry", first_entry + np.arange(len(jagged)))

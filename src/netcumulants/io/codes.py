@@ -69,9 +69,7 @@ def _geant3_to_pdg(code: int) -> int:
 
 def guess_urqmd_version(ityp: Array) -> str:
     """Which version's Λ and Σ are more common. Pions, kaons and nucleons are the same in both."""
-    return max(
-        _URQMD_BARYON_TYPES, key=lambda name: np.isin(np.abs(ityp), _URQMD_BARYON_TYPES[name][2:4]).sum()
-    )
+    return max(_URQMD_BARYON_TYPES, key=lambda name: np.isin(np.abs(ityp), _URQMD_BARYON_TYPES[name][2:4]).sum())
 
 
 def _whole(values: Array, what: str) -> Array:
@@ -92,12 +90,8 @@ def encode_species(
             key = key * 256 + (128 if column is None else np.clip(_whole(column, what), -127, 127) + 128)
     distinct, index = factorize(key)
     if len(distinct) > MAX_SPECIES:
-        raise InputError(
-            f"there are more than {MAX_SPECIES} different species codes, so they are not species"
-        )
-    triples = [
-        (k >> 16, (k >> 8 & 255) - 128, (k & 255) - 128) if packed else (k, 0, 0) for k in distinct.tolist()
-    ]
+        raise InputError(f"there are more than {MAX_SPECIES} different species codes, so they are not species")
+    triples = [(k >> 16, (k >> 8 & 255) - 128, (k & 255) - 128) if packed else (k, 0, 0) for k in distinct.tolist()]
     return tuple(scheme.species(*triple) for triple in triples), index
 
 

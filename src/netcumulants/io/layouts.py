@@ -37,9 +37,7 @@ def recognise(branches: Collection[str], settings: Input) -> Layout | None:
     """The layout of a tree with these branches, with the user's mapping laid over it."""
     wanted = settings.layout and settings.layout.lower()
     if wanted not in (None, NO_LAYOUT, *known_layouts()):
-        raise ConfigError(
-            f"input.layout: {wanted!r} is not one of {', '.join(known_layouts())} or {NO_LAYOUT}"
-        )
+        raise ConfigError(f"input.layout: {wanted!r} is not one of {', '.join(known_layouts())} or {NO_LAYOUT}")
     name, known = "mapping", {}
     for candidate, table in known_layouts().items():
         required = [*table["tracks"].values(), *table.get("requires", [])]
@@ -55,9 +53,7 @@ def recognise(branches: Collection[str], settings: Input) -> Layout | None:
     momenta = next((roles for roles in _MOMENTA if all(role in tracks for role in roles)), None)
     if momenta is None or not tracks.keys() & {"pid", "charge"}:
         if settings.tracks and not known:
-            raise ConfigError(
-                "[input.tracks] needs px, py and pz, or pt with eta or y; and it needs pid or charge"
-            )
+            raise ConfigError("[input.tracks] needs px, py and pz, or pt with eta or y; and it needs pid or charge")
         return None
     if tracks[momenta[0]].branches[0] not in branches:
         return None
@@ -73,9 +69,7 @@ def check_branches(columns: Mapping[str, Column], branches: Collection[str], pat
         for branch in column.branches:
             if branch not in branches:
                 purpose = "" if role == branch else f" (for {role})"
-                raise InputError(
-                    f"{path} has no branch {branch!r}{purpose}. `netcumulants inspect` lists its branches"
-                )
+                raise InputError(f"{path} has no branch {branch!r}{purpose}. `netcumulants inspect` lists its branches")
 
 
 _GUESSES = {
@@ -104,9 +98,7 @@ _GUESSES = {
 }
 
 
-def suggest_mapping(
-    track_branches: Collection[str], event_branches: Collection[str]
-) -> dict[str, dict[str, Any]]:
+def suggest_mapping(track_branches: Collection[str], event_branches: Collection[str]) -> dict[str, dict[str, Any]]:
     """A mapping to start from, guessed from the branches' names."""
 
     def guess(table: str, branches: Collection[str]) -> dict[str, str]:
@@ -120,9 +112,7 @@ def suggest_mapping(
                 last.removeprefix("m"),
             ):
                 spellings.setdefault(spelling, branch)
-        found = {
-            role: [spellings[n] for n in names if n in spellings] for role, names in _GUESSES[table].items()
-        }
+        found = {role: [spellings[n] for n in names if n in spellings] for role, names in _GUESSES[table].items()}
         return {role: matches[0] for role, matches in found.items() if matches}
 
     tracks = guess("tracks", track_branches)

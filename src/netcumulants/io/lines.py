@@ -62,7 +62,7 @@ def _parse(data: Array, at: np.uint64) -> tuple[float, np.uint64]:
         at += np.uint64(below_one | (data[at] == _PLUS))
         first, power = at, 0
         while _digit(data[at]) < np.uint64(10):
-            power = min(power * 10 + np.int64(_digit(data[at])), 9999)
+            power = min(power * 10 + data[at] - _ZERO, 9999)
             at += _ONE
         if at == first:
             return np.nan, at
@@ -105,10 +105,10 @@ def _scan(
                 break
             column = column_of[min(count, len(column_of) - 1)]
             if byte == _STAR:  # a value too wide for its field
-                first = at
+                stars = 0
                 while data[at] == _STAR:
-                    at += _ONE
-                for _ in range(max(1, np.int64(at - first) // _FLOAT_WIDTH)):
+                    at, stars = at + _ONE, stars + 1
+                for _ in range(max(1, stars // _FLOAT_WIDTH)):
                     if column_of[min(count, len(column_of) - 1)] >= 0:
                         values[column_of[count], row] = np.nan
                     count += 1

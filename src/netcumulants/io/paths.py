@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from netcumulants.errors import InputError
-from netcumulants.io.text import open_bytes
+from netcumulants.io.streams import open_bytes
 from netcumulants.textfiles import NOT_UNICODE, UNDECODABLE, read_text
 
 PathLike = str | os.PathLike[str]
@@ -63,9 +63,7 @@ def _expand(entry: str, folder: Path, parents: tuple[Path, ...]) -> list[str]:
         except OSError as error:
             raise InputError(f"cannot list {path}: {error.strerror}") from None
         if not files:
-            raise InputError(
-                f"the folder {path} holds no event files; to reach subfolders, use {entry}/**/*.root"
-            )
+            raise InputError(f"the folder {path} holds no event files; to reach subfolders, use {entry}/**/*.root")
         return files
     return _listed(path, parents) if path.suffix.lower() == ".list" else [str(path)]
 
@@ -79,8 +77,6 @@ def expand_inputs(inputs: Inputs) -> list[str]:
     for file in files:
         real = file if "://" in file else os.path.realpath(file)
         if real in seen:
-            raise InputError(
-                f"{file} is given twice" + (f" (also as {seen[real]})" if seen[real] != file else "")
-            )
+            raise InputError(f"{file} is given twice" + (f" (also as {seen[real]})" if seen[real] != file else ""))
         seen[real] = file
     return files

@@ -13,16 +13,14 @@ from netcumulants.io.batch import SPECIES, EventBatch, check_momenta
 from netcumulants.io.paths import Inputs, expand_inputs
 from netcumulants.io.root import probe_root, read_root
 from netcumulants.io.source import Needs, Source
-from netcumulants.io.text import open_bytes, probe_text, read_text_events
-from netcumulants.io.trees import blaming
+from netcumulants.io.streams import blaming, open_bytes
+from netcumulants.io.text import probe_text, read_text_events
 from netcumulants.species import hadron_mass
 
 _ROOT_MAGIC = b"root"
 
 
 def is_root(path: str) -> bool:
-    if "://" in path and path.partition("?")[0].endswith(".root"):
-        return True
     with open_bytes(path) as (stream, _), blaming(path):
         return bool(stream.read(len(_ROOT_MAGIC)) == _ROOT_MAGIC)
 
@@ -50,12 +48,8 @@ def _complete_kinematics(batch: EventBatch, settings: Input) -> None:
             f"{batch.locate(int(np.argmax(tracks['pt'] < 0)))}: pT is negative. If its sign is the charge, "
             'put charge = { sign_of = "BRANCH" } under [input.tracks]'
         )
-    if "charge" in tracks and not np.all(
-        np.abs(tracks["charge"]) == np.rint(np.abs(tracks["charge"]).clip(0, 127))
-    ):
-        raise InputError(
-            f"{batch.origin}, from entry {batch.events['entry'][0]}: a charge is not a whole number"
-        )
+    if "charge" in tracks and not np.all(np.abs(tracks["charge"]) == np.rint(np.abs(tracks["charge"]).clip(0, 127))):
+        raise InputError(f"{batch.origin}, from entry {batch.events['entry'][0]}: a charge is not a whole number")
     if "y" not in tracks and not (shift and SPECIES in tracks):
         return
     # Unknown species take the pion's mass, only to stay in the event; no rapidity cut accepts them.
@@ -129,9 +123,7 @@ def read_events(
     track_branches: Iterable[str] = (),
 ) -> Any:
     """All that `iterate_events` yields, as one array in memory."""
-    chunks = list(
-        iterate_events(files, settings, event_branches=event_branches, track_branches=track_branches)
-    )
+    chunks = list(iterate_events(files, settings, event_branches=event_branches, track_branches=track_branches))
     if not chunks:
         raise InputError("the files have no entries")
     return ak.concatenate(chunks)

@@ -1,7 +1,7 @@
 """Events from ROOT files."""
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -14,13 +14,15 @@ from netcumulants.io.batch import SPECIES, EventBatch, event_keys, offsets_of, w
 from netcumulants.io.codes import CodeScheme, check_looks_like_pdg, encode_species, guess_urqmd_version
 from netcumulants.io.layouts import Layout, check_branches, recognise
 from netcumulants.io.source import Needs, Source
-from netcumulants.io.trees import Tree, blaming, open_root, tree_names
+from netcumulants.io.streams import blaming
+from netcumulants.io.trees import Tree, open_root, tree_names
 from netcumulants.limits import MAX_PARTICLES_PER_EVENT
 from netcumulants.species import Species
 
 SKIM_RECORD = "netcumulants_skim"
 SKIM_TREE = "skim"
 SKIM_VERSION = 1
+_GENERATOR = "generator"
 _CORE_TRACK_COLUMNS = (
     "pid",
     "isospin",
@@ -74,9 +76,7 @@ def _probe_skim(file: Any, path: str) -> tuple[Tree, Layout, dict[str, Any]]:
     with blaming(path):
         record = json.loads(str(file[SKIM_RECORD]))
         if record["version"] > SKIM_VERSION:
-            raise InputError(
-                f"{path} is a skim of version {record['version']}: upgrade netcumulants to read it"
-            )
+            raise InputError(f"{path} is a skim of version {record['version']}: upgrade netcumulants to read it")
         tracks, events = ({n: Column(branch=[n]) for n in record[part]} for part in ("tracks", "events"))
     return Tree(file, SKIM_TREE, path), Layout("skim", tracks, events), record
 
@@ -84,19 +84,13 @@ def _probe_skim(file: Any, path: str) -> tuple[Tree, Layout, dict[str, Any]]:
 def _code_scheme(tree: Tree, layout: Layout, settings: Input) -> CodeScheme:
     if settings.private_codes:
         return CodeScheme("private", {int(code): pdg for code, pdg in settings.private_codes.items()})
-    if (
-        settings.species_codes
-        and settings.species_codes.startswith("urqmd")
-        and "isospin" not in layout.tracks
-    ):
+    if settings.species_codes and settings.species_codes.startswith("urqmd") and "isospin" not in layout.tracks:
         raise ConfigError("UrQMD codes need the branch of 2·I3: add isospin to [input.tracks]")
     if settings.species_codes or "pid" not in layout.tracks or not tree.entries:
         return CodeScheme(settings.species_codes or "pdg")
     stop = tree.reader(layout.tracks["pid"].branches[0]).entry_after(0, tree.entries, _SAMPLE_PARTICLES)
     count = {role: column for role, column in layout.events.items() if role == "count"}
-    codes = _read_tracks(tree, {"pid": layout.tracks["pid"]}, _read_events(tree, count, 0, stop), 0, stop)[1][
-        "pid"
-    ]
+    codes = _read_tracks(tree, {"pid": layout.tracks["pid"]}, _read_events(tree, count, 0, stop), 0, stop)[1]["pid"]
     if layout.urqmd_codes or "isospin" in layout.tracks:
         return CodeScheme(guess_urqmd_version(codes))
     try:
@@ -114,7 +108,8 @@ def _is_ever_filled(tree: Tree, column: Column) -> bool:
 
 def probe_root(path: str, settings: Input) -> Source:
     with open_root(path) as file:
-        notes, skim, scheme = [], {}, CodeScheme()
+        skim: dict[str, Any] = {}
+        notes, scheme = [], CodeScheme()
         if SKIM_RECORD in file:
             tree, layout, skim = _probe_skim(file, path)
             notes = skim["notes"]
@@ -133,9 +128,29 @@ def probe_root(path: str, settings: Input) -> Source:
             notes.append("there are no entries")
         particles = tree.estimated_items(_leading_branch(layout))
         size, identity = int(file.file.fEND), str(file.file.uuid)
+        with blaming(path):
+            named = _GENERATOR in file and file.classname_of(_GENERATOR) == "TObjString"
+            generator = str(file[_GENERATOR]) if named else ""
         return Source(
-            path, identity, layout, scheme, size, particles, tree.name, tree.entries, tuple(notes), skim=skim
+            path,
+            identity,
+            layout,
+            scheme,
+            size,
+            particles,
+            tree.name,
+            tree.entries,
+            tuple(notes),
+            None,
+            generator,
+            skim,
         )
+
+
+def generator_note(sources: Iterable[Source]) -> dict[str, str]:
+    """The string that names the generator in a file made from these, if they agree on one."""
+    names = {source.generator for source in sources}
+    return {_GENERATOR: names.pop()} if len(names) == 1 and "" not in names else {}
 
 
 def _first_number(comments: Array) -> Array:
@@ -157,9 +172,7 @@ def _converted(role: str, column: Column, stored: list[Array], where: str) -> Ar
         # 700 / 1000 is 0.7 exactly, while 700 × 0.001 is not, and cuts fall on such values.
         divisor = round(1 / column.scale)
         values = (
-            raw.astype(float) / divisor
-            if 1 / (divisor or np.inf) == column.scale
-            else raw.astype(float) * column.scale
+            raw.astype(float) / divisor if 1 / (divisor or np.inf) == column.scale else raw.astype(float) * column.scale
         )
     missing = _NO_TOF_MATCH if column.missing is None and role == "tof_m2" else column.missing
     return values if missing is None else np.where((raw == missing) | (values == missing), np.nan, values)
@@ -174,9 +187,7 @@ def _read_events(tree: Tree, columns: Mapping[str, Column], start: int, stop: in
         return values.reshape(-1)
 
     return {
-        role: _converted(
-            role, column, list(map(one_per_entry, column.branches)), f"{tree.path}, branch {role}"
-        )
+        role: _converted(role, column, list(map(one_per_entry, column.branches)), f"{tree.path}, branch {role}")
         for role, column in columns.items()
     }
 
@@ -227,16 +238,12 @@ def _final_entries(tree: Tree, layout: Layout, events: dict[str, Array], stop: i
         number, step = events["event_number"], events["step"]
         final[:-1] &= (number[1:] != number[:-1]) | (step[1:] <= step[:-1])
         if stop < tree.entries:
-            ahead = _read_events(
-                tree, {role: layout.events[role] for role in ("event_number", "step")}, stop, stop + 1
-            )
+            ahead = _read_events(tree, {role: layout.events[role] for role in ("event_number", "step")}, stop, stop + 1)
             final[-1] &= ahead["event_number"][0] != number[-1] or ahead["step"][0] <= step[-1]
         elif "steps" in events:
             final[-1] &= step[-1] + 1 >= events["steps"][-1]
     if stop == tree.entries and not final[-1]:
-        raise InputError(
-            f"{tree.path}, entry {stop - 1}: the file ends before its last event's final time step"
-        )
+        raise InputError(f"{tree.path}, entry {stop - 1}: the file ends before its last event's final time step")
     return final
 
 
@@ -301,9 +308,7 @@ def read_root(source: Source, settings: Input, needs: Needs, start: int, stop: i
             final = _final_entries(tree, layout, events, end)
             batch = EventBatch(offsets_of(counts), tracks, events, origin=path).keep_events(final)
             batch = _last_time_step(batch) if "time" in tracks else batch
-            yield _with_species(
-                replace(batch, events=_interpret_events(batch.events, settings, path)), source
-            )
+            yield _with_species(replace(batch, events=_interpret_events(batch.events, settings, path)), source)
             start = end
 
 

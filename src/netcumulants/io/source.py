@@ -1,12 +1,15 @@
 """What is known about an input file before its events are read."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from netcumulants.io.batch import EventBatch
 from netcumulants.io.codes import CodeScheme
 from netcumulants.io.layouts import Layout
 
 _NOTABLE_ASYMMETRY = 0.1
+TEXT_WORK_PER_PARTICLE = 4
 
 
 @dataclass(frozen=True)
@@ -24,12 +27,23 @@ class Source:
     layout: Layout
     scheme: CodeScheme
     size: int  # in bytes
-    particles: int  # an estimate
+    work: int  # an estimate, in particles read from ROOT
     tree: str | None = None  # None for text, which cannot be split or counted in advance
     entries: int | None = None
     notes: tuple[str, ...] = ()
     frame_note: str | None = None
+    generator: str = ""  # if the file names it
     skim: dict[str, Any] = field(default_factory=dict)
+
+    def work_of(self, batch: EventBatch) -> float:
+        """Roughly what part of `work` a batch of this file is."""
+        return (
+            self.work * len(batch) / self.entries if self.entries else TEXT_WORK_PER_PARTICLE * int(batch.offsets[-1])
+        )
+
+    def frame_warning(self, shifted: bool, pions: Sequence[int]) -> str | None:
+        """What the header says of the frame, or else what the pions show."""
+        return (None if shifted else self.frame_note) or (None if self.skim else frame_warning(*pions))
 
     @property
     def covers(self) -> list[str]:

@@ -1,12 +1,9 @@
 """Streaming events from text files, plain or gzipped."""
 
 import codecs
-import gzip
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
 from typing import Any
 
-import fsspec
 import numpy as np
 import xxhash
 
@@ -16,37 +13,14 @@ from netcumulants.io.batch import SPECIES, EventBatch, event_keys, offsets_of, w
 from netcumulants.io.codes import CodeScheme, check_looks_like_pdg, encode_species
 from netcumulants.io.layouts import Layout
 from netcumulants.io.lines import PADDING, Lines, scan
-from netcumulants.io.source import Needs, Source
+from netcumulants.io.source import TEXT_WORK_PER_PARTICLE, Needs, Source
+from netcumulants.io.streams import blaming, open_bytes
 from netcumulants.io.text_formats import Oscar2013, TextFormat, recognise_text
-from netcumulants.io.trees import blaming
 
-_GZIP_MAGIC = b"\x1f\x8b"
 _HEAD_BYTES = 2**20
 _BYTES_PER_PARTICLE = 150
 _MAX_READ_BYTES = 8 * 2**20
 _MAX_EVENT_BYTES = 2**30
-
-
-@contextmanager
-def open_bytes(path: str) -> Iterator[tuple[Any, int]]:
-    """A file or URL as a stream, unzipped if need be, and its size as stored."""
-    with ExitStack() as stack:
-        try:
-            stream = stack.enter_context(
-                fsspec.open(path, "rb", expand=False) if "://" in path else open(path, "rb")
-            )
-        except FileNotFoundError:
-            raise InputError(
-                f"{path}: no such file" + (", or no answer from the server" * ("://" in path))
-            ) from None
-        except (OSError, ValueError, ImportError) as error:
-            raise InputError(f"cannot open {path}: {getattr(error, 'strerror', None) or error}") from None
-        with blaming(path):
-            size = stream.seek(0, 2)
-            stream.seek(0)
-            zipped = stream.read(2) == _GZIP_MAGIC
-            stream.seek(0)
-        yield stack.enter_context(gzip.GzipFile(fileobj=stream)) if zipped else stream, size
 
 
 def _read_head(stream: Any, path: str) -> tuple[bytes, TextFormat]:
@@ -56,9 +30,7 @@ def _read_head(stream: Any, path: str) -> tuple[bytes, TextFormat]:
         raise InputError(f"{path} is empty")
     text_format = recognise_text(path, head[:8192].decode("latin-1"))
     if text_format is None:
-        raise InputError(
-            f"{path} is not ROOT, UrQMD f13 or f14, OSC1997A or OSCAR2013, judging by its first line"
-        )
+        raise InputError(f"{path} is not ROOT, UrQMD f13 or f14, OSC1997A or OSCAR2013, judging by its first line")
     return head, text_format
 
 
@@ -68,16 +40,11 @@ def probe_text(path: str, settings: Input) -> Source:
     scheme = CodeScheme(text_format.codes)
     if settings.private_codes and text_format.codes == "pdg":
         scheme = CodeScheme("private", {int(code): pdg for code, pdg in settings.private_codes.items()})
-    elif settings.species_codes and settings.species_codes.startswith(
-        "urqmd"
-    ) == text_format.codes.startswith("urqmd"):
+    elif settings.species_codes and settings.species_codes.startswith("urqmd") == text_format.codes.startswith("urqmd"):
         scheme = CodeScheme(settings.species_codes)
-    # Parsing a particle takes several times longer than unpacking one, so count it as more work.
-    work = size // 25
+    work = TEXT_WORK_PER_PARTICLE * size // _BYTES_PER_PARTICLE
     identity = xxhash.xxh3_128_hexdigest(head)
-    return Source(
-        path, identity, Layout(text_format.name), scheme, size, work, frame_note=text_format.frame_note
-    )
+    return Source(path, identity, Layout(text_format.name), scheme, size, work, frame_note=text_format.frame_note)
 
 
 def _whole_events(stream: Any, path: str, read_bytes: int) -> Iterator[tuple[TextFormat, Lines, bool]]:
@@ -91,11 +58,7 @@ def _whole_events(stream: Any, path: str, read_bytes: int) -> Iterator[tuple[Tex
                 f"{path}, line {line}: the event is past the limit of {_MAX_EVENT_BYTES >> 30} GiB of text"
             )
         room = max(read_bytes, filled)
-        buffer = (
-            buffer.ljust(filled + room + len(PADDING))
-            if len(buffer) < filled + room + len(PADDING)
-            else buffer
-        )
+        buffer = buffer.ljust(filled + room + len(PADDING)) if len(buffer) < filled + room + len(PADDING) else buffer
         with blaming(f"{path}, after line {line},"):
             added = stream.readinto(memoryview(buffer)[filled : filled + room])
         filled, at_end = filled + added, added == 0
@@ -104,21 +67,17 @@ def _whole_events(stream: Any, path: str, read_bytes: int) -> Iterator[tuple[Tex
         unterminated = buffer[size:filled].strip() if at_end else b""
         lines = scan(path, np.frombuffer(buffer, np.uint8), filled if at_end else size, line, wanted)
         if at_end:
+            if getattr(stream, "length", None):
+                raise InputError(f"{path}: the server stopped sending before the end of the file")
             # The other formats end in a column that is not used, but this one's last line holds b.
-            if (
-                unterminated
-                and isinstance(text_format, Oscar2013)
-                and not unterminated.endswith((b" yes", b" no"))
-            ):
+            if unterminated and isinstance(text_format, Oscar2013) and not unterminated.endswith((b" yes", b" no")):
                 raise lines.error(len(lines), "the last line is incomplete; the file may be cut short")
             yield text_format, lines, True
             return
         rows = text_format.whole_events(lines)
         if rows:
             yield text_format, lines.head(rows), False
-        used, line = (
-            (lines.starts[rows], lines.numbers[rows]) if rows < len(lines) else (size, lines.next_line)
-        )
+        used, line = (lines.starts[rows], lines.numbers[rows]) if rows < len(lines) else (size, lines.next_line)
         buffer[: filled - used] = buffer[used:filled]
         filled -= used
 
@@ -142,8 +101,7 @@ def read_text_events(source: Source, settings: Input, needs: Needs) -> Iterator[
                 valid &= name in ("px", "py", "pz") or values == np.rint(values)
                 lines.require(valid, rows, f"{name} is NaN, overflowed its field or is no valid value")
             codes = [
-                columns.pop(name).astype(np.int32) if name in columns else None
-                for name in ("pid", "isospin", "charge")
+                columns.pop(name).astype(np.int32) if name in columns else None for name in ("pid", "isospin", "charge")
             ]
             assert codes[0] is not None
             try:
@@ -157,8 +115,6 @@ def read_text_events(source: Source, settings: Input, needs: Needs) -> Iterator[
             events = blocks.events | {"entry": entries, "key": event_keys(source.identity, entries)}
             entry += count
             if count:
-                yield EventBatch(
-                    offsets_of(blocks.counts), columns, with_defaults(events, count), species, source.path
-                )
+                yield EventBatch(offsets_of(blocks.counts), columns, with_defaults(events, count), species, source.path)
     if not entry:
         raise InputError(f"{source.path} has a header but no events; the file may be cut short")

@@ -48,9 +48,7 @@ def _checked_counts(
     lines: Lines, openers: Array, counts: Array, first_rows: Array, markers: Array, width: int
 ) -> Array:
     """Require each block to run to the next marker row, with rows of one width that is at least `width`."""
-    lines.require(
-        (counts >= 0) & (counts == np.floor(counts)), openers, "cannot read the number of particles"
-    )
+    lines.require((counts >= 0) & (counts == np.floor(counts)), openers, "cannot read the number of particles")
     lines.require(
         counts <= MAX_PARTICLES_PER_EVENT,
         openers,
@@ -61,9 +59,7 @@ def _checked_counts(
     if (wrong := np.flatnonzero(first_rows + counts != ends)).size:
         at = wrong[0]
         found = max(ends[at] - first_rows[at], 0)
-        raise lines.error(
-            openers[at], f"the event announces {counts[at]} particles, but {found} follow; {_CUT_SHORT}"
-        )
+        raise lines.error(openers[at], f"the event announces {counts[at]} particles, but {found} follow; {_CUT_SHORT}")
     rows = Blocks(first_rows, counts).rows
     fields = lines.fields[rows]
     lines.require(fields != MALFORMED, rows, "a momentum or species code is NaN or not a number")
@@ -103,25 +99,17 @@ class Urqmd:
         def header_rows(word: str) -> Array:
             rows = lines.containing(word)
             each = np.bincount(np.searchsorted(heads, rows, side="right"), minlength=len(heads) + 1)[1:]
-            lines.require(
-                each == 1, heads, f"the event's header has no single line with {word!r}; {_CUT_SHORT}"
-            )
+            lines.require(each == 1, heads, f"the event's header has no single line with {word!r}; {_CUT_SHORT}")
             return rows
 
         header_ends, nuclei = header_rows("pvec:"), header_rows("projectile:")
         version_4 = lines.number(heads, "version:") >= _FIRST_URQMD_4
-        lines.require(
-            version_4 == (self.codes == "urqmd4.0"), heads, "the UrQMD version changes within the file"
-        )
+        lines.require(version_4 == (self.codes == "urqmd4.0"), heads, "the UrQMD version changes within the file")
         openers = np.flatnonzero(lines.fields == 2)
-        lines.require(
-            np.isin(header_ends + 1, openers), heads, f"no particles follow this header; {_CUT_SHORT}"
-        )
+        lines.require(np.isin(header_ends + 1, openers), heads, f"no particles follow this header; {_CUT_SHORT}")
         counters = np.append(lines.fields, 0)[openers + 1]
-        lines.require(counters > 2, openers, f"the line of collision counters is missing; {_CUT_SHORT}")
-        counts = _checked_counts(
-            lines, openers, lines.number(openers), openers + 2, np.union1d(openers, heads), 15
-        )
+        lines.require(counters == 8, openers, f"the line of collision counters is missing; {_CUT_SHORT}")
+        counts = _checked_counts(lines, openers, lines.number(openers), openers + 2, np.union1d(openers, heads), 15)
         last = np.searchsorted(openers, np.append(heads[1:], len(lines))) - 1
 
         times = np.append(self._last_time, lines.number(openers[last], skip=1))
@@ -139,11 +127,7 @@ class Urqmd:
         projectile, target = lines.number(nuclei, "projectile:"), lines.number(nuclei, "target:")
         # An afterburner has no nuclei, and a meson beam is given by its ityp.
         has_nuclei = (projectile > 0) & (target > 0)
-        npart = (
-            projectile
-            + target
-            - (spectators[blocks.first_rows + blocks.counts] - spectators[blocks.first_rows])
-        )
+        npart = projectile + target - (spectators[blocks.first_rows + blocks.counts] - spectators[blocks.first_rows])
         blocks.events["npart"] = np.where(has_nuclei & ~lines.search(nuclei, "ityp")[0], npart, np.nan)
         blocks.events["collided"] = ~has_nuclei | (lines.number(openers[last] + 1) != 0)
         blocks.events["b"] = lines.number(header_rows("impact_parameter"), "impact_parameter")
@@ -157,8 +141,8 @@ class Osc1997:
 
     def __init__(self, path: str, head: str) -> None:
         self.columns = {"pid": 1, "px": 2, "py": 3, "pz": 4}
-        header = [line.strip() for line in head.splitlines()[:3]]
-        if len(header) < 3 or head.count("\n") < 3 or header[1] != "final_id_p_x":
+        header = [line.strip() for line in head.split("\n")[:-1] if line.strip()][:3]
+        if len(header) < 3 or header[1] != "final_id_p_x":
             raise InputError(f"{path}, line 2: expected the three header lines of a final_id_p_x list")
         frame = re.search(r"\)\s*(lab|tar|pro)\w*\b", header[2])
         self.frame_note = frame and (
@@ -169,9 +153,7 @@ class Osc1997:
             and int(test_particles) > 1
             and "." in header[2].split()[-2]
         ):
-            raise InputError(
-                f"{path}, line 3: the events have test particles, which rescale every fluctuation"
-            )
+            raise InputError(f"{path}, line 3: the events have test particles, which rescale every fluctuation")
 
     def whole_events(self, lines: Lines) -> int:
         self._mark_headers(lines)
@@ -204,11 +186,7 @@ class Oscar2013:
         self._title = head.partition("\n")[0].strip()
         words = self._title.split()
         self._width = len(words) - 2
-        if (
-            "\n" not in head
-            or words[1:2] != ["particle_lists"]
-            or not {"px", "py", "pz", "pdg"} <= set(words)
-        ):
+        if "\n" not in head or words[1:2] != ["particle_lists"] or not {"px", "py", "pz", "pdg"} <= set(words):
             raise InputError(f"{path}, line 1: expected particle_lists with the columns px, py, pz and pdg")
         wanted = [name for name in ("px", "py", "pz", "pdg", "charge") if name in words]
         self.columns = {name.replace("pdg", "pid"): words.index(name) - 2 for name in wanted}
@@ -228,14 +206,10 @@ class Oscar2013:
         lines.require(lines.search(text, "#")[0], text, "unexpected text among the events")
         closers, finals = self._event_rows(lines, " end"), self._event_rows(lines, " out ")
         openers = np.union1d(finals, self._event_rows(lines, " in "))
-        announced = np.where(
-            np.isin(openers, finals), lines.number(openers, " out "), lines.number(openers, " in ")
-        )
+        announced = np.where(np.isin(openers, finals), lines.number(openers, " out "), lines.number(openers, " in "))
         counts = _checked_counts(lines, openers, announced, openers + 1, text, self._width)
         started = lines.containing("# event")
-        lines.require(
-            started <= closers.max(initial=-1), started, f"the event has no closing line; {_CUT_SHORT}"
-        )
+        lines.require(started <= closers.max(initial=-1), started, f"the event has no closing line; {_CUT_SHORT}")
 
         no_collision = lines.search(closers, "target no")[0] | lines.search(closers, "empty yes")[0]
         # One more row, which matches no event, stands for "no block before this closing line".
@@ -243,9 +217,7 @@ class Oscar2013:
         opener, count = np.append(openers, 0)[last], np.append(counts, 0)[last]
         listed = (last >= 0) & (opener + 1 + count == closers) & np.isin(opener, finals)
         listed &= lines.number(opener, "event") == lines.number(closers, "event")
-        lines.require(
-            listed | no_collision, closers, "no list of final particles comes before this closing line"
-        )
+        lines.require(listed | no_collision, closers, "no list of final particles comes before this closing line")
         # Every block must be closed by a later line of its own event, or an event would be lost unseen.
         closed_by = closers[np.searchsorted(closers, openers)] if len(closers) else closers
         same_event = lines.number(openers, "event") == lines.number(closed_by, "event")

@@ -3,7 +3,6 @@
 import bisect
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Any
 
 import awkward as ak
@@ -14,43 +13,25 @@ from netcumulants.cumulants.compiled import Array
 from netcumulants.errors import InputError, NetcumulantsError
 from netcumulants.io.baskets import Basket, FastBaskets
 from netcumulants.io.batch import offsets_of
+from netcumulants.io.streams import blaming, with_random_access
 
 _TREE_CLASSES = ("TTree", "TNtuple", "TNtupleD", "ROOT::RNTuple", "ROOT::Experimental::RNTuple")
 
 
-def one_line(error: BaseException) -> str:
-    return " ".join(str(error).split())[:200] or type(error).__name__
-
-
-@contextmanager
-def blaming(where: str, error_type: type[NetcumulantsError] = InputError) -> Iterator[None]:
-    """Damaged bytes can make a reader raise nearly anything; report it as a fault of the file."""
-    try:
-        yield
-    except (NetcumulantsError, MemoryError):
-        raise
-    except Exception as error:
-        raise error_type(
-            f"{where} cannot be read; it may be corrupt or cut short ({one_line(error)})"
-        ) from error
-
-
 @contextmanager
 def open_root(path: str, error_type: type[NetcumulantsError] = InputError) -> Iterator[Any]:
-    options: dict[str, Any] = {"object_cache": None, "array_cache": None}
-    if "://" not in path:
-        if not Path(path).is_file():
-            raise error_type(f"{path}: no such file")
-        # Mapping the file into memory would make the process seem as large as the file.
-        options |= {"handler": uproot.MultithreadedFileSource, "use_threads": False}
-    with blaming(path, error_type):
-        file = uproot.open({path: None}, **options)
-    with file:
+    """The top folder of a ROOT file."""
+    with with_random_access(path, error_type) as location:
+        # Mapping a local file into memory would make the process seem as large as the file.
+        options = {} if "://" in location else {"handler": uproot.MultithreadedFileSource, "use_threads": False}
         with blaming(path, error_type):
-            size, expected = file.file.source.num_bytes, file.file.fEND
-        if size < expected:
-            raise error_type(f"{path} is truncated: it has {size} of {expected} bytes")
-        yield file
+            file = uproot.ReadOnlyFile(location, object_cache=None, array_cache=None, **options)
+        with file:
+            with blaming(path, error_type):
+                if file.source.num_bytes < file.fEND:
+                    raise error_type(f"{path} is truncated: it has {file.source.num_bytes} of {file.fEND} bytes")
+                folder = file.root_directory
+            yield folder
 
 
 def tree_names(file: Any) -> list[str]:
@@ -130,12 +111,8 @@ class Tree:
             self._is_ttree = isinstance(self._tree, uproot.TTree)
             paths = self._tree.keys()
         short = [path.rpartition("/")[2] for path in paths]
-        self.branches = {
-            name: path for name, path in zip(short, paths, strict=True) if short.count(name) == 1
-        }
-        self.listing = [
-            name if name in self.branches else path for name, path in zip(short, paths, strict=True)
-        ]
+        self.branches = {name: path for name, path in zip(short, paths, strict=True) if short.count(name) == 1}
+        self.listing = [name if name in self.branches else path for name, path in zip(short, paths, strict=True)]
         self.branches |= {path: path for path in paths}
         self._readers: dict[str, BranchReader] = {}
 
@@ -155,9 +132,7 @@ class Tree:
                 None,
             )
         if edges[-1] != self.entries:
-            raise InputError(
-                f"{where} has {edges[-1]} entries, not {self.entries}: branches of unequal length"
-            )
+            raise InputError(f"{where} has {edges[-1]} entries, not {self.entries}: branches of unequal length")
 
         def load(index: int) -> Basket:
             start, stop = edges[index], edges[index + 1]

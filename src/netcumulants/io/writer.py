@@ -94,9 +94,5 @@ def star_layout(batch: EventBatch) -> EventBatch:
         "b": np.nan_to_num(batch.events["b"], nan=-1).astype(np.float32),
         "Npart": np.rint(np.nan_to_num(npart, nan=-1)).astype(np.int32),
     }
-    columns = {
-        name: column.astype(np.float32) for name, column in zip(("px", "py", "pz"), momentum, strict=True)
-    }
-    return EventBatch(
-        batch.offsets, {"pid": batch.per_species("pdg"), **columns}, events, origin=batch.origin
-    )
+    columns = {name: column.astype(np.float32) for name, column in zip(("px", "py", "pz"), momentum, strict=True)}
+    return EventBatch(batch.offsets, {"pid": batch.per_species("pdg"), **columns}, events, origin=batch.origin)

@@ -10,7 +10,7 @@ from netcumulants.sums import NO_COLLISION, OTHER_SPECIES, READ, UNKNOWN_SPECIES
 
 # By order: the events that a class, and on average each of its pools, needs for errors good to 10%.
 # docs/method.md has the pseudo-experiments behind them.
-_TRUSTED = {2: (1_000, 50), 4: (20_000, 500), 6: (1_000_000, 10_000)}
+_TRUSTED = {2: (1_000, 50), 4: (20_000, 300), 6: (1_000_000, 10_000)}
 
 
 def _sample_size(config: Config, classes: Sequence[Measurement]) -> list[str]:
@@ -47,18 +47,13 @@ def _inputs(sums: Sums) -> list[str]:
     return [
         f"{paths[0]}{f' and {len(paths) - 1} more' if len(paths) > 1 else ''}: {note}"
         for note, paths in paths_by_note.items()
-    ] + [
-        f"skipped a bad file: {why if path in why else f'{path}: {why}'}"
-        for path, why in sums.skipped.items()
-    ]
+    ] + [f"skipped a bad file: {why if path in why else f'{path}: {why}'}" for path, why in sums.skipped.items()]
 
 
 def _species(counts: Mapping[str, int]) -> list[str]:
     warnings = []
     unknown = {
-        key.removeprefix(UNKNOWN_SPECIES): n
-        for key, n in counts.items()
-        if key.startswith(UNKNOWN_SPECIES) and n
+        key.removeprefix(UNKNOWN_SPECIES): n for key, n in counts.items() if key.startswith(UNKNOWN_SPECIES) and n
     }
     if unknown:
         listed = "; ".join(

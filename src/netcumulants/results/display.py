@@ -63,37 +63,25 @@ def _stream_grid(result: Result, key: StreamKey, most: int = sys.maxsize) -> Gri
     shown, names, rows = leading_quantities(result, most), result._measured[key][0].cumulants.names, []
     for m, systematic in zip(result._measured[key], result._systematic(key), strict=True):
         cells = [
-            with_error(*numbers)
-            for numbers in zip(m.values[shown], m.errors[shown], systematic[shown], strict=True)
+            with_error(*numbers) for numbers in zip(m.values[shown], m.errors[shown], systematic[shown], strict=True)
         ]
         rows.append([m.label, str(m.fit.events), _number(m.fit.npart, ".1f"), *cells])
-    title = f"{key[0]}, {stage_label(key[2])}" + (
-        " (± statistical ± systematic)" if key in result._sources else ""
-    )
+    title = f"{key[0]}, {stage_label(key[2])}" + (" (± statistical ± systematic)" if key in result._sources else "")
     return Grid(title, [*_CLASS_HEADER, *(names[place] for place in shown)], rows)
 
 
 def _summary(result: Result) -> tuple[list[Grid], str]:
     plain = [variant.selection for variant in result._variants(None)]
-    grids = [
-        _stream_grid(result, result._key(selection), _SHOWN_QUANTITIES)
-        for selection in plain[:_SHOWN_SELECTIONS]
-    ]
-    counts = ", ".join(
-        f"{count} {what}" for what, count in result.event_counts.items() if count or what == "read"
-    )
+    grids = [_stream_grid(result, result._key(selection), _SHOWN_QUANTITIES) for selection in plain[:_SHOWN_SELECTIONS]]
+    counts = ", ".join(f"{count} {what}" for what, count in result.event_counts.items() if count or what == "read")
     streams, quantities = sum(key[1] == NOMINAL for key in result._measured), len(result._classes()[0].values)
     more = streams > len(grids) or quantities > _SHOWN_QUANTITIES
-    return grids, f"Events: {counts}." + (
-        " The full table has more stages, selections or quantities." if more else ""
-    )
+    return grids, f"Events: {counts}." + (" The full table has more stages, selections or quantities." if more else "")
 
 
 def _column_groups(grid: Grid, width: int) -> Iterator[list[int]]:
     """Split the quantities over as many tables as the terminal's width needs."""
-    widths = [
-        max(len(row[column]) for row in (grid.header, *grid.rows)) + 3 for column in range(len(grid.header))
-    ]
+    widths = [max(len(row[column]) for row in (grid.header, *grid.rows)) + 3 for column in range(len(grid.header))]
     lead = list(range(len(_CLASS_HEADER)))
     group = list(lead)
     for column in range(len(lead), len(widths)):
@@ -127,9 +115,7 @@ def as_text(result: Result) -> str:
 @cache
 def _template(name: str) -> jinja2.Template:
     loader = jinja2.PackageLoader("netcumulants.results")
-    return jinja2.Environment(
-        loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True
-    ).get_template(name)
+    return jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True).get_template(name)
 
 
 def as_html(result: Result) -> str:
@@ -154,14 +140,9 @@ def _share_grids(result: Result) -> Iterator[Grid]:
             variances = np.array([[errors**2 for errors in sources.values()] for sources in classes])
             with np.errstate(invalid="ignore"):
                 shares = (
-                    np.ma.masked_invalid(variances / variances.sum(axis=1, keepdims=True))
-                    .mean(axis=0)
-                    .filled(np.nan)
+                    np.ma.masked_invalid(variances / variances.sum(axis=1, keepdims=True)).mean(axis=0).filled(np.nan)
                 )
-            rows = [
-                [source, *(_number(s, ".0%") for s in row)]
-                for source, row in zip(classes[0], shares, strict=True)
-            ]
+            rows = [[source, *(_number(s, ".0%") for s in row)] for source, row in zip(classes[0], shares, strict=True)]
             title = f"{key[0]}: each source's share of the systematic variance, averaged over the classes"
             yield Grid(title, ["source", *result._measured[key][0].cumulants.names], rows)
 
@@ -183,19 +164,17 @@ def as_report(result: Result, images: Mapping[str, tuple[str, bytes]], settings:
         "species",
         lambda record: f"{_number(record['purity'], '.1%')} / {_number(record['kept_fraction'], '.1%')}",
     )
-    inputs = [[r.path, r.layout, str(r.entries_read)] for r in result.sums.inputs.values()]
-    inputs += [[path, "skipped", "0"] for path in result.sums.skipped]
+    inputs = [[r.path, r.generator, r.layout, str(r.entries_read)] for r in result.sums.inputs.values()]
+    inputs += [[path, "", "skipped", "0"] for path in result.sums.skipped]
     counts = result.event_counts
     return _template("report.html").render(
         title=result.config.output.title,
         version=__version__,
         warnings=result.warnings,
         counts=Grid("", list(counts), [list(map(str, counts.values()))]),
-        inputs=Grid("", ["file", "layout", "entries"], inputs),
+        inputs=Grid("", ["file", "generator", "layout", "entries"], inputs),
         figures=[(name, caption, base64.b64encode(png).decode()) for name, (caption, png) in images.items()],
         checks=[*checks, *_share_grids(result)],
-        streams=[
-            (_stream_grid(result, key), key == result._key()) for key in result._measured if key[1] == NOMINAL
-        ],
+        streams=[(_stream_grid(result, key), key == result._key()) for key in result._measured if key[1] == NOMINAL],
         settings=settings,
     )

@@ -20,9 +20,7 @@ _MAX_TABLE_NAME = 64
 
 def _class_value(measurement: Measurement) -> dict[str, Any]:
     span = measurement.centrality
-    low, high = (
-        (span.low, span.high) if math.isnan(span.percent_low) else (span.percent_low, span.percent_high)
-    )
+    low, high = (span.low, span.high) if math.isnan(span.percent_low) else (span.percent_low, span.percent_high)
     return {"low": low, "high": high} if math.isfinite(high - low) else {"value": measurement.label}
 
 
@@ -30,9 +28,7 @@ def _point(value: float, statistical: float = 0.0, systematic: float = 0.0) -> d
     if math.isnan(value):
         return {"value": "-"}
     errors = [
-        {"symerror": float(e), "label": label}
-        for label, e in (("stat", statistical), ("sys", systematic))
-        if e > 0
+        {"symerror": float(e), "label": label} for label, e in (("stat", statistical), ("sys", systematic)) if e > 0
     ]
     return {"value": float(value)} | ({"errors": errors} if errors else {})
 
@@ -45,16 +41,13 @@ def _data_table(result: Result, settings: Hepdata, selection: str) -> dict[str, 
         {"name": "RE", "value": settings.reaction},
         {"name": "SQRT(S)/NUCLEON", "value": settings.energy, "units": "GeV"},
     ]
-    for (_, bounds), name in zip(
-        result._nominal[selection].settings.acceptance, ("PT", "ETARAP", "YRAP"), strict=True
-    ):
+    for (_, bounds), name in zip(result._nominal[selection].settings.acceptance, ("PT", "ETARAP", "YRAP"), strict=True):
         if bounds:
             qualifiers.append(
-                {"name": name, "value": f"{bounds[0]:g} TO {bounds[1]:g}"}
-                | ({"units": "GeV"} if name == "PT" else {})
+                {"name": name, "value": f"{bounds[0]:g} TO {bounds[1]:g}"} | ({"units": "GeV"} if name == "PT" else {})
             )
     columns = {
-        quantity_label(name): [
+        quantity_label(name, result.config.cumulants.order): [
             _point(m.values[i], m.errors[i], s[i]) for m, s in zip(classes, systematic, strict=True)
         ]
         for name in settings.quantities or names
@@ -66,8 +59,7 @@ def _data_table(result: Result, settings: Hepdata, selection: str) -> dict[str, 
     return {
         "independent_variables": [{"header": header, "values": list(map(_class_value, classes))}],
         "dependent_variables": [
-            {"header": {"name": name}, "qualifiers": qualifiers, "values": values}
-            for name, values in columns.items()
+            {"header": {"name": name}, "qualifiers": qualifiers, "values": values} for name, values in columns.items()
         ],
     }
 
@@ -85,12 +77,13 @@ def write_hepdata(result: Result, settings: Hepdata, folder: Path) -> None:
     folder.mkdir()
     documents: list[Any] = [{"comment": settings.comment}]
     for number, selection in enumerate(settings.selections or result._nominal, 1):
+        stage = stage_label(result._key(selection)[2])
         dump(f"table{number}.yaml", [_data_table(result, settings, selection)])
         keywords = {"reactions": settings.reaction, "cmenergies": settings.energy, "phrases": "Cumulants"}
         documents.append(
             {
                 "name": f"Table {number} ({selection})"[:_MAX_TABLE_NAME],
-                "description": f"Cumulants by centrality: selection {selection}, stage {stage_label(result._key(selection)[2])}.",
+                "description": f"Cumulants by centrality: selection {selection}, stage {stage}.",
                 "keywords": [{"name": name, "values": [value]} for name, value in keywords.items()],
                 "data_file": f"table{number}.yaml",
             }
@@ -101,10 +94,7 @@ def write_hepdata(result: Result, settings: Hepdata, folder: Path) -> None:
 def _object_name(text: str, taken: dict[str, str]) -> str:
     """A name that ROOT can use as an identifier, and that no other text has."""
     if text not in taken:
-        name = (
-            re.sub(r"[\W_]+", "_", text.replace("/", "_over_").replace("^", ""), flags=re.ASCII).strip("_")
-            or "x"
-        )
+        name = re.sub(r"[\W_]+", "_", text.replace("/", "_over_").replace("^", ""), flags=re.ASCII).strip("_") or "x"
         taken[text] = name if name not in taken.values() else f"{name}__{len(taken)}"
     return taken[text]
 

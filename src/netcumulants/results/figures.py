@@ -39,6 +39,7 @@ _STYLE: dict[Any, Any] = {
     "mathtext.fontset": "stixsans",
     "mathtext.default": "it",
     "savefig.bbox": None,
+    "axes.unicode_minus": True,
 }
 # Okabe and Ito's colours, which stay apart for colour-blind readers; the markers do so in grey.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -124,12 +125,10 @@ def _grid(panels: int, columns: int, title: str, legend: Sequence[str]) -> tuple
     )  # fmt: skip
     axes = [figure.add_subplot(grid[divmod(place, columns)]) for place in range(panels)]
     for place, panel in enumerate(axes):
-        panel.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+        panel.yaxis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5, 10]))
         panel.tick_params(labelbottom=place + columns >= panels)
     if title:
-        figure.text(
-            0.5, 1 - 0.1 / height, title, ha="center", va="top", size=min(13, 125 * width / len(title))
-        )
+        figure.text(0.5, 1 - 0.1 / height, title, ha="center", va="top", size=min(13, 125 * width / len(title)))
     return figure, axes, per_line
 
 
@@ -235,7 +234,7 @@ def _panels(
             panel.axhline(value, color=band.colour, linestyle=band.marker, linewidth=1.2, label=band.label)
         for one in series:
             one.draw(panel, column, 0.04 * _span([one.x for one in series]))
-        panel.set_ylabel(quantity_label(names[column]))
+        panel.set_ylabel(quantity_label(names[column], result.config.cumulants.order))
         panel.margins(0.07, 0.1)
     return _finish(figure, axes, columns, per_line, x_label, ticks)
 
@@ -256,8 +255,7 @@ def _scan_figure(result: Result, settings: FigureSettings) -> Figure:
         keys = [result._key(selection, stage) for selection in own or [name]]
         label = literal(f"{name}, {stage_label(keys[0][2])}" if keys[0][2] != MEASURED else name)
         values, errors = (
-            np.array([getattr(result._measured[k][place], part) for k in keys])
-            for part in ("values", "errors")
+            np.array([getattr(result._measured[k][place], part) for k in keys]) for part in ("values", "errors")
         )
         if own:
             # Side by side, so that equal values do not hide each other.
@@ -276,9 +274,7 @@ def _scan_figure(result: Result, settings: FigureSettings) -> Figure:
                 )
             )
     ticks = (
-        None
-        if numeric
-        else [literal(p.selection.rpartition("=")[2].replace("..", " to ")) for p in points[: len(x)]]
+        None if numeric else [literal(p.selection.rpartition("=")[2].replace("..", " to ")) for p in points[: len(x)]]
     )
     title = ", ".join(filter(None, [literal(settings.title), f"class {result._classes()[place].label}"]))
     x_label = scan_axis_label(scan.key).replace(" window", " half-width" if numeric else " window")
@@ -287,12 +283,7 @@ def _scan_figure(result: Result, settings: FigureSettings) -> Figure:
 
 def _comparison_figure(result: Result, settings: FigureSettings) -> Figure:
     """Above, each method less its reference; below, its statistical error over that of the reference."""
-    keys = [
-        key
-        for name in _selections(result, settings)
-        for key in result._differences
-        if key[:2] == (name, NOMINAL)
-    ]
+    keys = [key for name in _selections(result, settings) for key in result._differences if key[:2] == (name, NOMINAL)]
     keys = [key for key in keys if key[2] in (settings.stages or [key[2]])]
     if not keys:
         raise ConfigError("a comparison needs a corrected or measured stage that has a reference")
@@ -302,9 +293,7 @@ def _comparison_figure(result: Result, settings: FigureSettings) -> Figure:
     figure, axes, per_line = _grid(2 * len(shown), len(shown), literal(settings.title), labels)
     for place, (key, x, label) in enumerate(zip(keys, xs, labels, strict=True)):
         shift, error = np.array(result._differences[key]).swapaxes(0, 1)
-        own, reference = (
-            np.array([m.errors for m in result._measured[k]]) for k in (key, result._partners[key])
-        )
+        own, reference = (np.array([m.errors for m in result._measured[k]]) for k in (key, result._partners[key]))
         shifted = x + 0.008 * _span(xs) * (place - (len(keys) - 1) / 2)
         with np.errstate(divide="ignore", invalid="ignore"):
             cost = own / reference
@@ -313,7 +302,7 @@ def _comparison_figure(result: Result, settings: FigureSettings) -> Figure:
             _Series(label, *_cycled(place), x, cost, 0 * cost).draw(lower, column, 0)
     for upper, lower, column in zip(axes, axes[len(shown) :], shown, strict=False):
         upper.axhline(0, color="#777777", linewidth=0.8, zorder=0)
-        upper.set_ylabel(f"{quantity_label(names[column])} − reference")
+        upper.set_ylabel(f"{quantity_label(names[column], result.config.cumulants.order)} − reference")
         lower.set_ylabel("error / reference's error")
         lower.set_xlim(upper.get_xlim())
     return _finish(figure, axes, len(shown), per_line, x_label, ticks)
@@ -322,9 +311,7 @@ def _comparison_figure(result: Result, settings: FigureSettings) -> Figure:
 def _dedx_panel(figure: Figure, panel: Any, histogram: Any, picker: Picker) -> None:
     counts, rigidity, dedx = histogram.to_numpy()
     norm = LogNorm(1, max(counts.max(), 10))
-    mesh = panel.pcolormesh(
-        rigidity, dedx, np.ma.masked_equal(counts.T, 0), norm=norm, cmap="viridis", rasterized=True
-    )
+    mesh = panel.pcolormesh(rigidity, dedx, np.ma.masked_equal(counts.T, 0), norm=norm, cmap="viridis", rasterized=True)
     figure.colorbar(mesh, ax=panel, label="tracks", pad=0.02)
     momentum = np.linspace(0.12, rigidity[-1], 200)
     for family in HADRONS:
@@ -332,16 +319,8 @@ def _dedx_panel(figure: Figure, panel: Any, histogram: Any, picker: Picker) -> N
         for sign in (1, -1):
             panel.plot(sign * momentum, curve, "--", color="#D55E00", linewidth=1)
         at = np.argmax(curve < {"pion": 1.05, "kaon": 3.6, "proton": 7.0}[family])
-        place = (
-            (0, curve[at])
-            if family == "pion"
-            else (0, curve[at])
-            if family == "kaon"
-            else (momentum[at] + 0.3, curve[at])
-        )
-        panel.text(
-            *place, f"${_SPECIES_SYMBOLS[family]}$", ha="center", va="center", color="#D55E00", size=15
-        )
+        place = (momentum[at] + 0.25 if family == "proton" else 0, curve[at])
+        panel.text(*place, f"${_SPECIES_SYMBOLS[family]}$", ha="center", va="center", color="#D55E00", size=15)
     panel.set(
         yscale="log",
         ylim=(0.65, 10),
@@ -354,27 +333,24 @@ def _dedx_panel(figure: Figure, panel: Any, histogram: Any, picker: Picker) -> N
 
 def _pid_figure(result: Result, settings: FigureSettings) -> Figure:
     histograms = result.pid_histograms()
-    figure = _Figure(figsize=(5.7 * max(len(histograms), 1), 4.5), layout="constrained")
+    figure = _Figure(figsize=(5.7 * max(len(histograms), 1), 4.6))
     axes = figure.subplots(1, max(len(histograms), 1), squeeze=False)[0]
     figure.suptitle(literal(settings.title), size=13)
+    figure.set_layout_engine("constrained", rect=(0, 0.03, 1, 0.97))
     if "dedx" in histograms:
         pickers = (
             Picker(variant.settings.model_copy(update={"cuts": type(variant.settings.cuts)()}))
             for variant in result._nominal.values()
         )
-        _dedx_panel(
-            figure, axes[0], histograms["dedx"], next(picker for picker in pickers if picker.uses_tpc)
-        )
+        _dedx_panel(figure, axes[0], histograms["dedx"], next(picker for picker in pickers if picker.uses_tpc))
     nsigma = histograms.get("nsigma")
     for family, colour in zip(HADRONS if nsigma is not None and nsigma.sum() else (), _COLOURS, strict=False):
         assert nsigma is not None
         symbol, edges = _SPECIES_SYMBOLS[family], nsigma.axes["nsigma"].edges
         if (every := nsigma[family, sum, :].values()).any():
-            axes[-1].stairs(
-                every, edges, color=colour, linewidth=1.4, label=rf"$n\sigma_{symbol}$, all tracks"
-            )
+            axes[-1].stairs(every, edges, color=colour, linewidth=1.4, label=rf"$n\sigma_{symbol}$, all tracks")
         if (own := nsigma[family, family, :].values()).any():
-            axes[-1].stairs(own, edges, color=colour, alpha=0.25, fill=True, label=f"true ${symbol}$")
+            axes[-1].stairs(own, edges, color=colour, linestyle="--", linewidth=1.1, label=f"true ${symbol}$")
         axes[-1].set(
             yscale="log",
             ylim=(max(nsigma.values().max() * 1e-4, 0.5), nsigma.values().max() * 30),
@@ -395,15 +371,24 @@ def draw(result: Result, settings: FigureSettings) -> Figure:
         "pid": _pid_figure,
     }
     with _styled():
-        return kinds[settings.kind](result, settings)
+        figure = kinds[settings.kind](result, settings)
+        generators = {record.generator for record in result.sums.inputs.values()}
+        figure.text(
+            0.995,
+            0.008,
+            literal(", ".join(sorted(generators - {""}))),
+            ha="right",
+            va="bottom",
+            size=8,
+            color="#666666",
+        )
+        return figure
 
 
 def planned_figures(result: Result) -> dict[str, FigureSettings]:
     """Those of the config, and a default for the centrality and for each scan that they leave out."""
     figures = dict(result.config.figures)
-    defaults = (
-        {} if any(f.kind == "centrality" for f in figures.values()) else {"cumulants": FigureSettings()}
-    )
+    defaults = {} if any(f.kind == "centrality" for f in figures.values()) else {"cumulants": FigureSettings()}
     for scan in result.config.scans.keys() - {figure.scan for figure in figures.values()}:
         defaults[f"scan_{scan}"] = FigureSettings(kind="scan", scan=scan)
     return dict(sorted(defaults.items())) | figures

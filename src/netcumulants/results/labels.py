@@ -26,29 +26,27 @@ def literal(text: str) -> str:
 
 
 def _symbol(variable: str) -> str:
-    return _SYMBOLS.get(
-        variable, variable if len(variable) == 1 else r"\mathrm{" + variable.replace("_", r"\_") + "}"
-    )
+    return _SYMBOLS.get(variable, variable if len(variable) == 1 else r"\mathrm{" + variable.replace("_", r"\_") + "}")
 
 
-def _term(match: re.Match[str]) -> str:
+def _term(match: re.Match[str], order: int) -> str:
     kind, powers = match[1], parse_factors(match[2])
     variables, orders = ",".join(map(_symbol, powers)), "".join(map(str, powers.values()))
-    if kind == "c" and orders == "1":
+    if kind == "c" and order <= 2 and orders == "1":
         return rf"$\langle {variables} \rangle$"
-    if kind == "c" and orders in ("2", "11"):
+    if kind == "c" and order <= 2:
         return rf"$\sigma^{{{orders}}}_{{{variables}}}$"
     letter = {"c": "C", "f": r"\kappa", "skellam": r"C^\mathrm{Skellam}"}[kind]
     return rf"${letter}_{{{orders}}}({variables})$"
 
 
-def quantity_label(quantity: str) -> str:
-    r"""The paper's notation up to second order.
+def quantity_label(quantity: str, order: int) -> str:
+    r"""The paper's notation for an analysis to second order, and C with its order for a higher one.
 
-    >>> print(quantity_label("c[Q*p]/c[p^2]"))
+    >>> print(quantity_label("c[Q*p]/c[p^2]", order=2))
     $\sigma^{11}_{Q,p}$/$\sigma^{2}_{p}$
     """
-    return TERM.sub(_term, quantity)
+    return TERM.sub(lambda match: _term(match, order), quantity)
 
 
 def scan_axis_label(key: str) -> str:

@@ -42,10 +42,8 @@ class Measurement:
         return "all" if math.isnan(span.low) else f"[{span.low:g}, {span.high:g})"
 
 
-def _measure_class(
-    sums: Accumulator, span: CentralityClass, config: Config, quantities: Quantities
-) -> Measurement:
-    min_events = config.centrality.min_events if config.centrality.bin_width_correction else math.inf
+def _measure_class(sums: Accumulator, span: CentralityClass, config: Config, quantities: Quantities) -> Measurement:
+    min_events = config.min_events if config.centrality.bin_width_correction else math.inf
     fit = ClassEstimate(sums, span.first, span.stop, config.cumulants.estimator, min_events)
     if not fit.finite:
         raise EfficiencyError(

@@ -33,6 +33,7 @@ def _write_files(result: Result, folder: Path) -> list[str]:
 
     inputs = result.sums.inputs
     resolved = plain(result.config) | {"netcumulants_version": __version__}
+    resolved["centrality"]["min_events"] = result.config.min_events
     resolved["input"]["files"] = [record.path for record in inputs.values()]
     settings = tomli_w.dumps(resolved)
     (folder / "resolved_config.toml").write_bytes(_printable(settings))

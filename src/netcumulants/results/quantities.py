@@ -70,29 +70,21 @@ class Quantities:
 
         def in_basis(weights: Array, what: str) -> Array:
             if what in listed:
-                return np.eye(len(listed))[listed.index(what)]
+                return np.eye(1, len(listed), listed.index(what)).ravel()
             solution = np.linalg.lstsq(basis, weights, rcond=None)[0]
             if not np.allclose(basis @ solution, weights, rtol=0, atol=1e-10):
-                raise ValueError(
-                    f"{what} is no combination of the variables {', '.join(listed)}: add it to them"
-                )
+                raise ValueError(f"{what} is no combination of the variables {', '.join(listed)}: add it to them")
             return np.where(np.abs(solution - np.round(solution)) < 1e-12, np.round(solution), solution)
 
         if kind == "skellam":
             weights = np.prod(wanted ** np.array(list(powers.values())), axis=1)
-            return self._product(
-                [(in_basis(weights, f"the mean that {text} needs (such as p_sum for p)"), 0)]
-            )
+            return self._product([(in_basis(weights, f"the mean that {text} needs (such as p_sum for p)"), 0)])
         if kind == "f" and not (np.isin(wanted, (0, 1)).all() and wanted.sum(axis=1).max() <= 1):
             raise ValueError(f"{text} needs counts of separate species, such as p_plus and p_minus")
         forms = [in_basis(weights, name) for name, weights in zip(powers, wanted.T, strict=True)]
         # A factorial cumulant has the falling factorial x(x-1)(x-2)... in the place of each power.
         return self._product(
-            [
-                (form, step * (kind == "f"))
-                for form, n in zip(forms, powers.values(), strict=True)
-                for step in range(n)
-            ]
+            [(form, step * (kind == "f")) for form, n in zip(forms, powers.values(), strict=True) for step in range(n)]
         )
 
     def _product(self, factors: list[tuple[Array, int]]) -> Array:

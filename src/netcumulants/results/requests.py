@@ -16,9 +16,7 @@ def _require_known(where: str, kind: str, asked: Iterable[str] | None, known: It
     names = list(dict.fromkeys(known))
     for name in asked or ():
         if name not in names:
-            raise ConfigError(
-                f"{where}: there is no {kind} {name!r}; there are {', '.join(names[:30]) or 'none'}"
-            )
+            raise ConfigError(f"{where}: there is no {kind} {name!r}; there are {', '.join(names[:30]) or 'none'}")
 
 
 def check_requests(config: Config, variants: list[Variant]) -> None:
@@ -32,9 +30,7 @@ def check_requests(config: Config, variants: list[Variant]) -> None:
         _require_known(where, "selection", figure.selections, selections)
         _require_known(where, "quantity", figure.quantities, names)
         shown = [variant for variant in nominal if variant.selection in (figure.selections or selections)]
-        _require_known(
-            where, "stage", figure.stages, (stage for variant in shown for stage in variant.stages)
-        )
+        _require_known(where, "stage", figure.stages, (stage for variant in shown for stage in variant.stages))
         if figure.kind == "scan":
             _require_known(where, "scan", [figure.scan or ""], config.scans)
         if figure.kind == "comparison" and not any(
@@ -63,9 +59,9 @@ def with_overrides(
     changed = merged(stored, overrides)
     if {"edges", "percentiles"} & flatten(overrides.get("centrality", {})).keys():
         # The default estimator depends on there being classes, and the sums have already settled it.
-        changed["centrality"] = {
-            "estimator": None if before.centrality.branch else before.centrality.column
-        } | changed["centrality"]
+        changed["centrality"] = {"estimator": None if before.centrality.branch else before.centrality.column} | changed[
+            "centrality"
+        ]
     after = validated(Config, changed, "the new settings")
     old, new = sum_settings(before), sum_settings(after)
     for key in sorted(old.keys() | new.keys()):

@@ -43,10 +43,7 @@ def _class_cells(measurement: Measurement) -> tuple[float, ...]:
 
 def _rows(lead: tuple[str, ...], measurement: Measurement, *columns: Array) -> Iterator[tuple[Any, ...]]:
     head = (*lead, *_class_cells(measurement))
-    return (
-        (*head, *cells)
-        for cells in zip(measurement.cumulants.names, *(c.tolist() for c in columns), strict=True)
-    )
+    return ((*head, *cells) for cells in zip(measurement.cumulants.names, *(c.tolist() for c in columns), strict=True))
 
 
 class Result:
@@ -89,10 +86,7 @@ class Result:
     @cached_property
     def _differences(self) -> dict[StreamKey, list[tuple[Array, Array]]]:
         paired = (key for key in self._measured if key in self._partners)
-        return {
-            key: list(map(difference, self._measured[key], self._measured[self._partners[key]]))
-            for key in paired
-        }
+        return {key: list(map(difference, self._measured[key], self._measured[self._partners[key]])) for key in paired}
 
     @cached_property
     def _sources(self) -> dict[StreamKey, list[dict[str, Array]]]:
@@ -104,10 +98,7 @@ class Result:
         return {
             nominal: [
                 systematics.by_source(
-                    {
-                        source: [self._differences[key][place] for key in keys]
-                        for source, keys in sources.items()
-                    },
+                    {source: [self._differences[key][place] for key in keys] for source, keys in sources.items()},
                     self.config.systematics,
                 )
                 for place in range(len(self._measured[nominal]))
@@ -154,16 +145,12 @@ class Result:
             shift, error = np.array(self._differences[key]).swapaxes(0, 1)
             usable = error > 0
             chi2 = (np.divide(shift, error, np.zeros_like(shift), where=usable) ** 2).sum(axis=0)
-            for name, value, ndf in zip(
-                self._measured[key][0].cumulants.names, chi2, usable.sum(axis=0), strict=True
-            ):
+            for name, value, ndf in zip(self._measured[key][0].cumulants.names, chi2, usable.sum(axis=0), strict=True):
                 rows.append((*lead, name, float(value) if ndf else math.nan, int(ndf)))
-        return Table(
-            ("selection", "stage", "reference_selection", "reference_stage", "quantity", "chi2", "ndf"), rows
-        )
+        return Table(("selection", "stage", "reference_selection", "reference_stage", "quantity", "chi2", "ndf"), rows)
 
     def _variations_table(self) -> Table:
-        rows = []
+        rows: list[tuple[Any, ...]] = []
         for variant in self._varied:
             key = variant.key(variant.stages[0])
             for m, shift in zip(self._measured[key], self._differences[key], strict=True):
@@ -172,16 +159,14 @@ class Result:
         return Table((*lead, *CLASS_COLUMNS, "quantity", "value", "error", "shift", "shift_error"), rows)
 
     def _systematics_table(self) -> Table:
-        rows = []
+        rows: list[tuple[Any, ...]] = []
         for key, classes in self._sources.items():
             for m, errors in zip(self._measured[key], classes, strict=True):
                 variance = systematics.total(errors) ** 2
                 for source, error in errors.items():
                     share = np.divide(error**2, variance, np.full(len(error), np.nan), where=variance > 0)
                     rows += _rows((key[0], key[2], source), m, error, share)
-        return Table(
-            ("selection", "stage", "source", *CLASS_COLUMNS, "quantity", "systematic", "share"), rows
-        )
+        return Table(("selection", "stage", "source", *CLASS_COLUMNS, "quantity", "systematic", "share"), rows)
 
     def _pid_table(self) -> Table:
         rows = []
@@ -231,12 +216,8 @@ class Result:
         centrality, classes = self.config.centrality, self.cumulants(selection, stage)
         if quantity not in classes[0].names:
             raise ConfigError(f"there is no quantity {quantity!r}; there are {', '.join(classes[0].names)}")
-        name, label = (
-            ("multiplicity", centrality.column) if centrality.edges else ("centrality", "centrality (%)")
-        )
-        axis = hist.axis.Variable(
-            centrality.edges or centrality.percentiles or (0, 100), name=name, label=label
-        )
+        name, label = ("multiplicity", centrality.column) if centrality.edges else ("centrality", "centrality (%)")
+        axis = hist.axis.Variable(centrality.edges or centrality.percentiles or (0, 100), name=name, label=label)
         histogram = hist.Hist(axis, storage=hist.storage.Weight(), label=quantity)
         histogram[...] = [(found[quantity], found.error(quantity) ** 2) for found in classes]
         return histogram

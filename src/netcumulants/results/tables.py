@@ -33,7 +33,5 @@ def csv_cell(value: Any) -> str:
     """
     if isinstance(value, str):
         # Some locales split cells at a semicolon, whatever the file's own delimiter is.
-        return ";".join(
-            f"'{part}" if _FORMULA_START.match(part.lstrip('"')) else part for part in value.split(";")
-        )
+        return ";".join(f"'{part}" if _FORMULA_START.match(part.lstrip('"')) else part for part in value.split(";"))
     return "" if math.isnan(value) else repr(float(value) + 0.0).removesuffix(".0")

@@ -41,20 +41,14 @@ def _labelled_tracks(
     own = picker.settings
     columns = picker.signal_columns(set(settings.tracks)) | own.cuts.track.keys() - set(DERIVED_COLUMNS)
     needs = Needs(frozenset(picker.event_columns - {"multiplicity"}), frozenset(columns))
-    envelope = Envelope.around(
-        [own.acceptance], 0.0, False, [s * code for code in HADRON_CODES for s in (1, -1)]
-    )
+    envelope = Envelope.around([own.acceptance], 0.0, False, [s * code for code in HADRON_CODES for s in (1, -1)])
     if "multiplicity" in own.cuts.event:
         raise ConfigError("a response from a sample cannot go with an event cut on multiplicity")
     for file in probe_all(source.sample or [], settings):
         for batch in read_batches(file, settings, needs):
-            tracks = Tracks(
-                preselect(batch, envelope).batch, np.zeros(len(batch)), np.ones(len(batch), bool), settings
-            )
+            tracks = Tracks(preselect(batch, envelope).batch, np.zeros(len(batch)), np.ones(len(batch), bool), settings)
             if not tracks.has_truth:
-                raise ConfigError(
-                    f"{file.path} has no species codes: name their branch in pid.response.truth_branch"
-                )
+                raise ConfigError(f"{file.path} has no species codes: name their branch in pid.response.truth_branch")
             family = true_family(tracks)
             yield (
                 picker.signals(tracks),
@@ -79,14 +73,11 @@ def calibrate(picker: Picker, settings: Input, where: str) -> Unfolding:
         grid = response.from_table(pid, source.table)
     elif source.sample is not None:
         chunks = _labelled_tracks(picker, source, settings)
-        grid = response.from_sample(
-            pid, np.array(source.momentum_edges), chunks, f"the sample {source.sample[0]}"
-        )
+        grid = response.from_sample(pid, np.array(source.momentum_edges), chunks, f"the sample {source.sample[0]}")
     else:
         grid = response.from_function(pid, source.function, pt_low, high)
     bounds = np.clip([0, *response.pt_thresholds(pid), math.inf], pt_low, pt_high)
     in_use = [
-        (low, _highest_momentum(acceptance, settings, top) if top > low else 0.0)
-        for low, top in pairwise(bounds)
+        (low, _highest_momentum(acceptance, settings, top) if top > low else 0.0) for low, top in pairwise(bounds)
     ]
     return Unfolding(pid, grid, np.array(in_use), where)

@@ -73,8 +73,7 @@ def find_classes(settings: Centrality, bins: Array, counts: Array) -> list[Centr
     if not settings.percentiles:
         bounds = pairwise(settings.edges or (math.nan, math.nan))
         return [
-            CentralityClass(*span, *edges)
-            for span, edges in zip(pairwise(edge_bins(settings)), bounds, strict=True)
+            CentralityClass(*span, *edges) for span, edges in zip(pairwise(edge_bins(settings)), bounds, strict=True)
         ]
     descending = settings.column != "b"
     order = np.argsort(-bins if descending else bins)

@@ -41,9 +41,7 @@ class _Formula:
             self._formula = Expression(text)
         except ValueError as error:
             raise ConfigError(f"efficiency: {error}") from None
-        self._parameters = {
-            n: parameters[n.strip("[]")] for n in self._formula.names if n.strip("[]") in parameters
-        }
+        self._parameters = {n: parameters[n.strip("[]")] for n in self._formula.names if n.strip("[]") in parameters}
         if unused := parameters.keys() - {name.strip("[]") for name in self._parameters}:
             raise ConfigError(f"efficiency: the formula {text!r} does not use the parameter {unused.pop()}")
         self._names = [name for name in self._formula.names if name not in self._parameters]
@@ -52,10 +50,7 @@ class _Formula:
         self.columns = tuple("pt" if name == "x" else name for name in self._names)
 
     def __call__(self, tracks: Tracks, hypothesis: int, index: Array) -> Array:
-        values = {
-            n: 1.0 * tracks.column(c, hypothesis, index)
-            for n, c in zip(self._names, self.columns, strict=True)
-        }
+        values = {n: 1.0 * tracks.column(c, hypothesis, index) for n, c in zip(self._names, self.columns, strict=True)}
         return np.broadcast_to(self._formula(values | self._parameters), index.shape)
 
 
@@ -69,13 +64,9 @@ class _UserFunction:
         available = tracks.batch.tracks.keys() | tracks.batch.events.keys()
         own = [name for name in self.columns if name in available and name not in hidden]
         names = ("pt", "eta", "y", "p", "charge", "pdg", "multiplicity", *own)
-        values = np.asarray(
-            self.function(ak.zip({n: tracks.column(n, hypothesis, index) for n in names})), float
-        )
+        values = np.asarray(self.function(ak.zip({n: tracks.column(n, hypothesis, index) for n in names})), float)
         if values.shape not in ((), index.shape):
-            raise EfficiencyError(
-                f"the efficiency function gave {values.size} values for {len(index)} tracks"
-            )
+            raise EfficiencyError(f"the efficiency function gave {values.size} values for {len(index)} tracks")
         return np.broadcast_to(values, index.shape)
 
 
@@ -109,9 +100,7 @@ class LookupCache:
         if factor.function is None:
             return read_efficiency_objects(factor)
         if not callable(factor.function):
-            raise ConfigError(
-                "efficiency.function must be a Python callable, so it cannot come from a TOML file"
-            )
+            raise ConfigError("efficiency.function must be a Python callable, so it cannot come from a TOML file")
         return _UserFunction(factor.function, self._mapped)
 
 
@@ -157,9 +146,7 @@ def _source_name(factor: Factor) -> str:
 class EfficiencyModel:
     def __init__(self, settings: Efficiency, cache: LookupCache) -> None:
         self._scale = settings.scale
-        self._terms = (
-            [_Term(_source_name(settings), settings, cache.get(settings), 1.0)] if settings.sources else []
-        )
+        self._terms = [_Term(_source_name(settings), settings, cache.get(settings), 1.0)] if settings.sources else []
         self._terms += [
             _Term(f"the factor {name}, {_source_name(factor)},", factor, cache.get(factor), factor.scale)
             for name, factor in settings.factors.items()
@@ -173,15 +160,11 @@ class EfficiencyModel:
         for term in self._terms:
             restricted = term.settings.range or term.settings.species is not None
             here = np.flatnonzero(term.applies(tracks, hypothesis, index)) if restricted else slice(None)
-            values = _checked(
-                term.values(tracks, hypothesis, index[here]), term.name, tracks, hypothesis, index[here]
-            )
+            values = _checked(term.values(tracks, hypothesis, index[here]), term.name, tracks, hypothesis, index[here])
             product[here] *= values * term.scale if scaled and term.scale != 1 else values
             covered[here] = True
         if not covered.all():
-            product = _checked(
-                np.where(covered, product, np.nan), "the factors' ranges", tracks, hypothesis, index
-            )
+            product = _checked(np.where(covered, product, np.nan), "the factors' ranges", tracks, hypothesis, index)
         if scaled and self.is_scaled:
             product = _checked(product * self._scale, "the scaled efficiency", tracks, hypothesis, index)
         return product

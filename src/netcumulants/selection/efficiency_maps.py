@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -52,18 +53,14 @@ class BinnedMap:
     def __init__(self, axes: Sequence[str], patches: Sequence[Patch]) -> None:
         self.columns = tuple(axes)
         self._rows = {key: row for row, key in enumerate(dict.fromkeys(patch.key for patch in patches))}
-        self._edges = [
-            np.unique(np.concatenate([p.edges[axis] for p in patches])) for axis in range(len(axes))
-        ]
+        self._edges = [np.unique(np.concatenate([p.edges[axis] for p in patches])) for axis in range(len(axes))]
         shape = (len(self._rows) + 1, *(len(edges) + 1 for edges in self._edges))
         if math.prod(shape) > MAX_EFFICIENCY_CELLS:
-            raise EfficiencyError(
-                f"{patches[0].origin}: the bins are past the limit of {MAX_EFFICIENCY_CELLS} cells"
-            )
+            raise EfficiencyError(f"{patches[0].origin}: the bins are past the limit of {MAX_EFFICIENCY_CELLS} cells")
         self._values, owner = np.full(shape, np.nan), np.full(shape, -1, np.int32)
         for number, patch in enumerate(patches):
             spans = [np.searchsorted(grid, own) for grid, own in zip(self._edges, patch.edges, strict=True)]
-            region = (self._rows[patch.key], *(slice(span[0] + 1, span[-1] + 1) for span in spans))
+            region: Any = (self._rows[patch.key], *(slice(span[0] + 1, span[-1] + 1) for span in spans))
             if (earlier := owner[region].max()) >= 0:
                 raise EfficiencyError(f"{patch.origin}: the bin overlaps that of {patches[earlier].origin}")
             values = patch.values
@@ -73,8 +70,7 @@ class BinnedMap:
 
     def __call__(self, tracks: Tracks, hypothesis: int, index: Array) -> Array:
         rows = [
-            next((self._rows[k] for k in lookup_keys(s) if k in self._rows), len(self._rows))
-            for s in tracks.species
+            next((self._rows[k] for k in lookup_keys(s) if k in self._rows), len(self._rows)) for s in tracks.species
         ]
         cell = np.array(rows, np.int64).take(tracks.kind(hypothesis).take(index))
         for name, edges in zip(self.columns, self._edges, strict=True):

@@ -13,7 +13,8 @@ from netcumulants.config.settings import Factor
 from netcumulants.cumulants.compiled import Array
 from netcumulants.errors import EfficiencyError
 from netcumulants.expressions import Expression
-from netcumulants.io.trees import blaming, open_root
+from netcumulants.io.streams import blaming
+from netcumulants.io.trees import open_root
 from netcumulants.selection.efficiency_maps import BinnedMap, Patch
 from netcumulants.selection.tracks import Tracks
 from netcumulants.species import HADRONS
@@ -43,9 +44,7 @@ class _Function:
 class FunctionMap:
     """A TF1 for each species and bin. Those that share a formula are evaluated together."""
 
-    def __init__(
-        self, variable: str, chooser: BinnedMap, functions: Sequence[_Function], origin: str
-    ) -> None:
+    def __init__(self, variable: str, chooser: BinnedMap, functions: Sequence[_Function], origin: str) -> None:
         self.columns = (variable, *chooser.columns)
         self._chooser = chooser
         texts = list(dict.fromkeys(function.text for function in functions))
@@ -60,9 +59,7 @@ class FunctionMap:
                 raise EfficiencyError(f"{origin}: {error}") from None
             known = next(function.parameters for function in functions if function.text == text)
             if strangers := [name for name in formula.names if name != "x" and name not in known]:
-                raise EfficiencyError(
-                    f"{origin}: the formula {text!r} uses {strangers[0]}, which is no parameter"
-                )
+                raise EfficiencyError(f"{origin}: the formula {text!r} uses {strangers[0]}, which is no parameter")
             table = {name: np.array([f.parameters.get(name, math.nan) for f in functions]) for name in known}
             self._formulas.append((formula, table))
 
@@ -73,9 +70,7 @@ class FunctionMap:
         values = np.full(len(index), np.nan)
         for number, (formula, table) in enumerate(self._formulas):
             here = inside & (self._formula_of[chosen] == number)
-            values[here] = formula(
-                {"x": x[here]} | {name: column[chosen[here]] for name, column in table.items()}
-            )
+            values[here] = formula({"x": x[here]} | {name: column[chosen[here]] for name, column in table.items()})
         return values
 
 
@@ -85,17 +80,13 @@ def _read_function(item: Any, origin: str) -> _Function:
         raise EfficiencyError(f"{origin}: only a plain TF1 that ROOT 6 made from a formula can be read")
     values = list(formula.member("fClingParameters"))
     parameters = {f"[{name}]": float(values[place]) for name, place in formula.member("fParams").items()}
-    return _Function(
-        str(formula.member("fFormula")), parameters, (item.member("fXmin"), item.member("fXmax"))
-    )
+    return _Function(str(formula.member("fFormula")), parameters, (item.member("fXmin"), item.member("fXmax")))
 
 
 def _axis_names(histogram: Any, factor: Factor, origin: str) -> list[str]:
     if factor.axes:
         if len(factor.axes) != len(histogram.axes):
-            raise EfficiencyError(
-                f"{origin} has {len(histogram.axes)} axes, but axes lists {len(factor.axes)}"
-            )
+            raise EfficiencyError(f"{origin} has {len(histogram.axes)} axes, but axes lists {len(factor.axes)}")
         return factor.axes
     titles = [
         str(
@@ -107,9 +98,7 @@ def _axis_names(histogram: Any, factor: Factor, origin: str) -> list[str]:
     ]
     if len(titles) == 1 and titles[0] in ("", "xaxis", "Axis 0"):
         return ["pt"]
-    plain = [
-        re.sub(r"[(\[](gev|cm|rad).*|gev.*|\\mathrm|#it|[\s_{}#$\\]", "", title.lower()) for title in titles
-    ]
+    plain = [re.sub(r"[(\[](gev|cm|rad).*|gev.*|\\mathrm|#it|[\s_{}#$\\]", "", title.lower()) for title in titles]
     if not all(title in _AXIS_TITLES for title in plain) or len(set(plain)) < len(plain):
         raise EfficiencyError(
             f'{origin}: cannot tell its axes from the titles {titles}; add axes = ["pt", "eta"] or the like'
@@ -117,22 +106,15 @@ def _axis_names(histogram: Any, factor: Factor, origin: str) -> list[str]:
     return [_AXIS_TITLES[title] for title in plain]
 
 
-def _read_histogram(
-    item: Any, total: Any, factor: Factor, origin: str
-) -> tuple[list[str], list[Array], Array]:
+def _read_histogram(item: Any, total: Any, factor: Factor, origin: str) -> tuple[list[str], list[Array], Array]:
     if getattr(item, "classname", "") == "TEfficiency":
         item, total = item.member("fPassedHistogram"), item.member("fTotalHistogram")
-    if not all(
-        hasattr(h, "axes") and hasattr(h, "to_numpy") for h in (item, item if total is None else total)
-    ):
+    if not all(hasattr(h, "axes") and hasattr(h, "to_numpy") for h in (item, item if total is None else total)):
         raise EfficiencyError(f"{origin} is not a histogram, a TEfficiency or a TF1")
 
     def edges_of(histogram: Any) -> list[Array]:
         # The edges of a regular axis are computed, and 0.8000000000000002 must not leave a gap at 0.8.
-        return [
-            np.round(np.asarray(a.edges() if callable(a.edges) else a.edges, float), 12)
-            for a in histogram.axes
-        ]
+        return [np.round(np.asarray(a.edges() if callable(a.edges) else a.edges, float), 12) for a in histogram.axes]
 
     values, edges = np.array(item.values(), float), edges_of(item)
     if total is not None:
@@ -143,30 +125,20 @@ def _read_histogram(
     return _axis_names(item, factor, origin), edges, values
 
 
-def _choices(
-    factor: Factor, pattern: str
-) -> Iterator[tuple[tuple[str, int], list[Array], dict[str, str | int]]]:
+def _choices(factor: Factor, pattern: str) -> Iterator[tuple[tuple[str, int], list[Array], dict[str, str | int]]]:
     """Each species and bin that the pattern tells apart, with the words that fill the pattern."""
     used = {match[1] for match in _PLACEHOLDER.finditer(pattern)}
     if strangers := used - {"species", "charge", *factor.bins}:
-        raise EfficiencyError(
-            f"the pattern {pattern!r} uses {{{strangers.pop()}}}, which has no edges under bins"
-        )
+        raise EfficiencyError(f"the pattern {pattern!r} uses {{{strangers.pop()}}}, which has no edges under bins")
     if unused := factor.bins.keys() - used:
-        raise EfficiencyError(
-            f"bins gives edges for {unused.pop()}, which the pattern {pattern!r} does not use"
-        )
+        raise EfficiencyError(f"bins gives edges for {unused.pop()}, which the pattern {pattern!r} does not use")
     if math.prod(map(len, factor.bins.values())) > _MAX_OBJECTS:
         raise EfficiencyError(f"the pattern {pattern!r} is past the limit of {_MAX_OBJECTS} bins")
     signs = {1: "plus", -1: "minus"}
-    ranges = [
-        list(enumerate(itertools.pairwise(edges), factor.first_index)) for edges in factor.bins.values()
-    ]
-    for family, sign, *bins in itertools.product((*HADRONS, "other", "charged"), signs, *ranges):
+    ranges = [list(enumerate(itertools.pairwise(edges), factor.first_index)) for edges in factor.bins.values()]
+    for family, sign, bins in itertools.product((*HADRONS, "other", "charged"), signs, itertools.product(*ranges)):
         words: dict[str, str | int] = {
-            "species": factor.labels.get(
-                family + ("+" if sign > 0 else "-"), factor.labels.get(family, family)
-            ),
+            "species": factor.labels.get(family + ("+" if sign > 0 else "-"), factor.labels.get(family, family)),
             "charge": factor.labels.get(signs[sign], signs[sign]),
         }
         words |= {axis: number for axis, (number, _) in zip(factor.bins, bins, strict=True)}
@@ -204,8 +176,9 @@ def _build(
             raise EfficiencyError(f"{where} has {name}, but no {total_name} to divide it by")
         with blaming(origin, EfficiencyError):
             item = objects[name]
+            own_axes: list[str] = []
             if getattr(item, "classname", "") == "TF1":
-                own_axes, patch = [], Patch(key, [], np.array(float(len(functions))), origin)
+                patch = Patch(key, [], np.array(float(len(functions))), origin)
                 functions.append(_read_function(item, origin))
             else:
                 own_axes, edges, values = _read_histogram(
@@ -216,13 +189,9 @@ def _build(
         patches.append(_combined(own_axes, patch, list(factor.bins), bounds))
     if not patches:
         example = _filled(pattern, next(_choices(factor, pattern))[2])
-        raise EfficiencyError(
-            f"{where} has no object named like {example!r}; it has {', '.join(sorted(names)[:8])}"
-        )
+        raise EfficiencyError(f"{where} has no object named like {example!r}; it has {', '.join(sorted(names)[:8])}")
     if len(axes) > 1:
-        raise EfficiencyError(
-            f"{where}: the objects named {pattern!r} must be of one kind, with the same axes"
-        )
+        raise EfficiencyError(f"{where}: the objects named {pattern!r} must be of one kind, with the same axes")
     binned = BinnedMap([*axes.pop(), *factor.bins], patches)
     return FunctionMap((factor.axes or ["pt"])[0], binned, functions, where) if functions else binned
 
@@ -232,7 +201,5 @@ def read_efficiency_objects(factor: Factor) -> BinnedMap | FunctionMap:
         with open_root(factor.file, EfficiencyError) as file:
             return _build(file, set(file.keys(cycle=False)), factor, str(factor.name), factor.file)
     if isinstance(factor.objects, Mapping):
-        return _build(
-            factor.objects, set(factor.objects), factor, factor.name or "{species}_{charge}", "objects"
-        )
+        return _build(factor.objects, set(factor.objects), factor, factor.name or "{species}_{charge}", "objects")
     return _build({"the histogram": factor.objects}, {"the histogram"}, factor, "the histogram", "objects")

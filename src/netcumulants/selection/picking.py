@@ -20,14 +20,10 @@ def _bad_runs(cuts: Cuts) -> tuple[int, ...]:
     for number, line in enumerate(read_text(cuts.bad_runs_file).split("\n") if cuts.bad_runs_file else (), 1):
         words = re.findall(r"[^\s,;\"]+", line.partition("#")[0])
         # In "19,001,002" the commas separate thousands, not runs.
-        if (
-            not all(word.isdecimal() for word in words)
-            or (re.search(r"\d,\d{3}\b", line)
-            and max(map(len, words)) == 3)
+        if not all(word.isdecimal() for word in words) or (
+            re.search(r"\d,\d{3}\b", line) and max(map(len, words)) == 3
         ):
-            raise ConfigError(
-                f"{cuts.bad_runs_file}, line {number}: expected plain run numbers, but got {line!r}"
-            )
+            raise ConfigError(f"{cuts.bad_runs_file}, line {number}: expected plain run numbers, but got {line!r}")
         runs.update(map(int, words))
     return tuple(sorted(runs))
 
@@ -56,9 +52,7 @@ class Picker:
             return set()
         nsigmas = {f"nsigma_{family}" for family in self._families}
         tpc = nsigmas if nsigmas <= mapped else {"dedx"} & mapped
-        return (tpc if self.uses_tpc else set()) | (
-            {"tof_m2"} & mapped if self.settings.pid.uses_tof else set()
-        )
+        return (tpc if self.uses_tpc else set()) | ({"tof_m2"} & mapped if self.settings.pid.uses_tof else set())
 
     def in_good_runs(self, tracks: Tracks) -> Array:
         everything = np.ones(len(tracks.batch), bool)
@@ -68,9 +62,7 @@ class Picker:
         def compute() -> Array:
             mask = self.in_good_runs(tracks)
             for name, (low, high) in self.settings.cuts.event.items():
-                values = (
-                    tracks.multiplicity if name == "multiplicity" else tracks.event_column(name)
-                ).astype(float)
+                values = (tracks.multiplicity if name == "multiplicity" else tracks.event_column(name)).astype(float)
                 mask &= (values >= low) & (values < high)
             return mask
 
@@ -89,9 +81,7 @@ class Picker:
         pid, settings = self.settings.pid, self.settings.detector
         # Windows in m² alone need no nσ, unless it must settle a track that passes two of them.
         settles_overlaps = len(pid.species) > 1 and (pid.method == "response" or not self.uses_tpc)
-        needs_tof_nsigma = pid.uses_tof and (
-            pid.tof or pid.tof_nsigma or pid.tof_rejection or settles_overlaps
-        )
+        needs_tof_nsigma = pid.uses_tof and (pid.tof or pid.tof_nsigma or pid.tof_rejection or settles_overlaps)
         return Signals(
             tracks.tpc_nsigma(settings, self.detector, self._families) if self.uses_tpc else {},
             tracks.tof_nsigma(settings, self.detector) if needs_tof_nsigma else {},
@@ -101,12 +91,10 @@ class Picker:
 
     def identified(self, tracks: Tracks) -> dict[int, Array]:
         """The tracks that the PID cuts count under each hypothesis."""
-        masks = tracks.cached(
-            self._pid_key, lambda: identification.identified(self.settings.pid, self.signals(tracks))
-        )
+        masks = tracks.cached(self._pid_key, lambda: identification.identified(self.settings.pid, self.signals(tracks)))
         return {HADRONS.index(family): mask for family, mask in masks.items()}
 
 
 def true_family(tracks: Tracks) -> Array:
     """The place of each track's species in HADRONS, or 3 for any other."""
-    return tracks.cached("family", lambda: np.minimum(tracks.kind(TRUTH) >> 1, len(HADRONS)).astype(np.int8))
+    return tracks.cached("family", lambda: np.asarray(np.minimum(tracks.kind(TRUTH) >> 1, len(HADRONS)), np.int8))

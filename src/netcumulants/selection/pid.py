@@ -36,9 +36,7 @@ def tof_nsigma(m2: Any, momentum: Any, detector: Detector = _STANDARD_DETECTOR) 
     """The distance of 1/β from its expected value, in units of its resolution. No match (NaN) stays NaN."""
     with np.errstate(divide="ignore", invalid="ignore"):
         energy, unit = np.sqrt(np.maximum(momentum**2 + m2, 0)), momentum * detector.inverse_beta_resolution
-        return {
-            family: (energy - np.sqrt(momentum**2 + hadron_mass(family) ** 2)) / unit for family in HADRONS
-        }
+        return {family: (energy - np.sqrt(momentum**2 + hadron_mass(family) ** 2)) / unit for family in HADRONS}
 
 
 def nsigma_masks(nsigmas: Mapping[str, Any], cut: float | tuple[float, float] = 2.0) -> ByHypothesis:
@@ -99,9 +97,7 @@ class Signals:
 
 def _all_of(pid: Pid, conditions: list[ByHypothesis]) -> ByHypothesis:
     return {
-        family: reduce(and_, (masks[family] for masks in conditions))
-        for family in HADRONS
-        if family in pid.species
+        family: reduce(and_, (masks[family] for masks in conditions)) for family in HADRONS if family in pid.species
     }
 
 
@@ -155,9 +151,7 @@ def membership(pid: Pid, signals: Signals) -> Any:
     distance = [signals.tpc[family] ** 2 - 2 * np.log(pid.priors[family]) for family in HADRONS]
     if pid.tof:
         # fmax turns the NaN of an unmatched track into no information.
-        distance = [
-            d + np.fmax(signals.tof[family] ** 2, 0) for d, family in zip(distance, HADRONS, strict=True)
-        ]
+        distance = [d + np.fmax(signals.tof[family] ** 2, 0) for d, family in zip(distance, HADRONS, strict=True)]
     stacked = np.array(distance)
     likelihood = np.exp(0.5 * (stacked.min(axis=0) - stacked))
     return likelihood / likelihood.sum(axis=0)

@@ -85,9 +85,7 @@ def _preselect(
             pions += flag >> 2
             forward += (flag >> 2) & (z > 0.0)
             kept[filled] = i
-            filled += np.uint64(
-                flag & (pt2 >= pt_low) & (pt2 <= pt_high) & (z2 <= slope * unit + margin[kind])
-            )
+            filled += np.uint64(flag & (pt2 >= pt_low) & (pt2 <= pt_high) & (z2 <= slope * unit + margin[kind]))
         counted[event], kept_offsets[event + 1] = count, filled
     return kept[:filled], kept_offsets, counted, forward, pions - forward
 
@@ -152,11 +150,7 @@ def preselect(batch: EventBatch, envelope: Envelope, estimator: str | None = Non
         np.array(bounds),
     )
     kept = kept.astype(np.intp)
-    inside = (
-        tracks if len(kept) == len(index) else {name: column.take(kept) for name, column in tracks.items()}
-    )
+    inside = tracks if len(kept) == len(index) else {name: column.take(kept) for name, column in tracks.items()}
     if "position" not in inside:
-        inside = inside | {
-            "position": (kept - np.repeat(batch.offsets[:-1], np.diff(offsets))).astype(np.int32)
-        }
+        inside = inside | {"position": (kept - np.repeat(batch.offsets[:-1], np.diff(offsets))).astype(np.int32)}
     return Preselected(replace(batch, offsets=offsets, tracks=inside), counted, (int(forward), int(backward)))

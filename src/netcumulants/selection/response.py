@@ -80,9 +80,7 @@ def _gaussian_nodes(centre: Array, cuts: list[Array] | None) -> tuple[Array, Arr
 
 def _cut_positions(centres: Array, window: Any, rejection: float | None) -> list[Array]:
     offsets = [*(window or ()), *((rejection, -rejection) if rejection else ())]
-    return [c + offset for c in centres for offset in offsets] + [
-        (a + b) / 2 for a, b in combinations(centres, 2)
-    ]
+    return [c + offset for c in centres for offset in offsets] + [(a + b) / 2 for a, b in combinations(centres, 2)]
 
 
 def _model_column(pid: Pid, detector: Detector, momenta: Array, species: int, pt: float) -> Array:
@@ -96,23 +94,15 @@ def _model_column(pid: Pid, detector: Detector, momenta: Array, species: int, pt
     tof_centres = np.sqrt(momenta**2 + masses**2) / unit
     tof_points, tof_weights = np.full((len(momenta), 1), np.nan), np.ones((len(momenta), 1))
     if pid.uses_tof:
-        windows = [
-            np.sqrt(np.maximum(momenta**2 + edge, 0)) / unit for window in pid.m2.values() for edge in window
-        ]
+        windows = [np.sqrt(np.maximum(momenta**2 + edge, 0)) / unit for window in pid.m2.values() for edge in window]
         cuts = None if smooth else _cut_positions(tof_centres, pid.tof_nsigma, pid.tof_rejection) + windows
         points, weights = _gaussian_nodes(tof_centres[species], cuts)
         tof_points = np.hstack([points, tof_points])
         tof_weights = np.hstack([weights * detector.tof_matching, tof_weights * (1 - detector.tof_matching)])
 
     signals = Signals(
-        {
-            family: (tpc_points - c[:, None])[:, :, None]
-            for family, c in zip(HADRONS, tpc_centres, strict=True)
-        },
-        {
-            family: (tof_points - c[:, None])[:, None, :]
-            for family, c in zip(HADRONS, tof_centres, strict=True)
-        },
+        {family: (tpc_points - c[:, None])[:, :, None] for family, c in zip(HADRONS, tpc_centres, strict=True)},
+        {family: (tof_points - c[:, None])[:, None, :] for family, c in zip(HADRONS, tof_centres, strict=True)},
         ((np.maximum(tof_points, 0) * unit[:, None]) ** 2 - momenta[:, None] ** 2)[:, None, :],
         pt,
     )
@@ -123,9 +113,7 @@ def _model_column(pid: Pid, detector: Detector, momenta: Array, species: int, pt
 def from_model(pid: Pid, detector: Detector, low: float, high: float) -> ResponseGrid:
     momenta = _momentum_nodes(low, high)
     matrix = [
-        np.stack(
-            [_model_column(pid, detector, momenta, species, pt) for species in range(len(HADRONS))], axis=-1
-        )
+        np.stack([_model_column(pid, detector, momenta, species, pt) for species in range(len(HADRONS))], axis=-1)
         for pt in (-np.inf, *pt_thresholds(pid))
     ]
     return ResponseGrid(momenta, np.array(matrix), True, "the detector model")
@@ -145,9 +133,7 @@ def _user_grid(pid: Pid, momenta: Array, matrix: Array, smooth: bool, origin: st
 
 def from_function(pid: Pid, function: Any, low: float, high: float) -> ResponseGrid:
     if not callable(function):
-        raise ConfigError(
-            "pid.response.function must be a Python callable, so it cannot come from a TOML file"
-        )
+        raise ConfigError("pid.response.function must be a Python callable, so it cannot come from a TOML file")
     momenta = _momentum_nodes(low, high)
     matrix, shape = np.asarray(function(momenta), float), (len(momenta), _feature_count(pid), len(HADRONS))
     if matrix.shape != shape:
@@ -160,9 +146,8 @@ def from_function(pid: Pid, function: Any, low: float, high: float) -> ResponseG
 def _place(row: Row, column: str, names: tuple[str, ...]) -> int:
     text = row.text(column) if column in row.cells else ""
     try:
-        return (
-            names.index(text) if text in names else [(name, 0) for name in HADRONS].index(parse_species(text))
-        )
+        family, sign = (text, 0) if text in names else parse_species(text)
+        return names.index("" if sign else str(family))
     except ValueError:
         raise row.error(f"{column} must be one of {', '.join(names)}, not {text!r}") from None
 
@@ -180,9 +165,7 @@ def from_table(pid: Pid, path: str) -> ResponseGrid:
         feature = _place(row, "class", TPC_CLASSES) + (
             len(TPC_CLASSES) * _place(row, "tof_class", TOF_CLASSES) if with_tof else 0
         )
-        cells = matrix[
-            slice(*np.searchsorted(edges, row.interval("p"))), feature, _place(row, "species", HADRONS)
-        ]
+        cells = matrix[slice(*np.searchsorted(edges, row.interval("p"))), feature, _place(row, "species", HADRONS)]
         if not np.isnan(cells).all():
             raise row.error("the bin overlaps an earlier one")
         cells[:] = row.number("probability", may_be_percent=True)
@@ -200,7 +183,7 @@ def from_sample(
     """Average the features over labelled tracks. A chunk is signals, momenta, true families and a mask."""
     thresholds = pt_thresholds(pid)
     sums = np.zeros((len(thresholds) + 1, len(edges) - 1, _feature_count(pid), len(HADRONS)))
-    counts = np.zeros((len(edges) - 1) * len(HADRONS))
+    counts: Array = np.zeros((len(edges) - 1) * len(HADRONS))
     for signals, momentum, family, usable in chunks:
         usable = usable & (momentum >= edges[0]) & (momentum < edges[-1])
         cell = (np.searchsorted(edges, momentum[usable], side="right") - 1) * len(HADRONS) + family[usable]
@@ -208,9 +191,7 @@ def from_sample(
         # Every track serves every pT region: only the cuts differ between them.
         for region, pt in enumerate((-np.inf, *thresholds)):
             for number, values in enumerate(features(pid, Signals(signals.tpc, signals.tof, signals.m2, pt))):
-                sums[region, :, number] += np.bincount(cell, values[usable], len(counts)).reshape(
-                    -1, len(HADRONS)
-                )
+                sums[region, :, number] += np.bincount(cell, values[usable], len(counts)).reshape(-1, len(HADRONS))
     counts = counts.reshape(-1, len(HADRONS))
     if (sparse := np.argwhere(counts < _MIN_SAMPLE_TRACKS)).size:
         place, species = sparse[0]

@@ -52,23 +52,32 @@ def acceptance_mask(
 
 
 def track_efficiency(
-    events: Any, efficiency: Mapping[str, Any], *, species: str | None = None, multiplicity: Any = None
+    events: Any,
+    efficiency: Mapping[str, Any],
+    *,
+    species: str | None = None,
+    multiplicity: Any = None,
+    where: Any = None,
 ) -> Any:
     """Each track's ε from a config's ``[efficiency]`` table, as `species` or else as its own species.
 
-    Every track must have one, so apply your cuts first.
+    Every track must have one. With a jagged mask `where`, only those tracks must, and the others get 1.
     """
     tracks, settings = _tracks(events, multiplicity), load_config({"efficiency": efficiency}).efficiency
     if not settings.given:
         raise ConfigError("no efficiency is given")
     model = EfficiencyModel(settings, LookupCache(tuple(tracks.batch.tracks)))
-    return _jagged(model(tracks, _hypothesis(species), np.arange(len(tracks))), tracks)
+    values = np.ones(len(tracks))
+    _, mask = ak.broadcast_arrays(_jagged(values, tracks), True if where is None else where)
+    index = np.flatnonzero(ak.to_numpy(ak.flatten(mask)))
+    values[index] = model(tracks, _hypothesis(species), index)
+    return _jagged(values, tracks)
 
 
 def simulate_losses(events: Any, efficiency: Any, seed: int = 0) -> Any:
     """A mask of the tracks that survive binomial losses, given a number or a jagged array of ε."""
     tracks = _tracks(events)
-    if not ak.all(ak.Array([(efficiency > 0) & (efficiency <= 1)])):
+    if not np.all((efficiency > 0) & (efficiency <= 1)):
         raise ConfigError("an efficiency is outside (0, 1]")
     return _jagged(tracks.loss_uniforms(seed), tracks) < efficiency
 

@@ -88,9 +88,7 @@ class Tracks:
         return self.cached(("kind", hypothesis), lambda: np.int32(2 * hypothesis) + (self.charge < 0))
 
     def _mass(self, hypothesis: int, index: Array | slice = slice(None)) -> Any:
-        return (
-            self._masses.take(self._true_kind[index]) if hypothesis == TRUTH else self._masses[2 * hypothesis]
-        )
+        return self._masses.take(self._true_kind[index]) if hypothesis == TRUTH else self._masses[2 * hypothesis]
 
     def _has_stored_y(self, hypothesis: int) -> bool:
         return "stored_y" in self.batch.tracks and hypothesis == self._stored_y_hypothesis
@@ -114,9 +112,7 @@ class Tracks:
                     transverse_mass = np.sqrt(self.pt[index] ** 2 + self._mass(hypothesis, index) ** 2)
                     values = np.arcsinh(self.pz[index] / transverse_mass) + self._shift
                 case "mass" | "pdg":
-                    values = np.array([getattr(s, name) for s in self.species]).take(
-                        self.kind(hypothesis)[index]
-                    )
+                    values = np.array([getattr(s, name) for s in self.species]).take(self.kind(hypothesis)[index])
                 case "multiplicity":
                     values = self.multiplicity.take(self.event[index])
                 case _ if name in self.batch.events and name not in tracks:
@@ -158,9 +154,7 @@ class Tracks:
 
     def _random(self, draw: Callable[..., Array], seed: int, purpose: str) -> Array:
         if not self.has_truth:
-            raise ConfigError(
-                f"{self.batch.origin} has no species codes, so its {purpose} cannot be simulated"
-            )
+            raise ConfigError(f"{self.batch.origin} has no species codes, so its {purpose} cannot be simulated")
         keys, position = self.batch.events["key"].astype(np.uint64), self.batch.tracks["position"]
         return self.cached((purpose, seed), lambda: draw(seed, purpose, keys, self.event, position))
 
@@ -193,9 +187,7 @@ class Tracks:
             detector = detector_model(settings)
             matched = self._random(track_uniforms, settings.seed, "TOF match") < detector.tof_matching
             normal = self._random(track_normals, settings.seed, "TOF")
-            return np.where(
-                matched, detector.measured_m2(self.momentum, self._simulated_mass, normal), np.nan
-            )
+            return np.where(matched, detector.measured_m2(self.momentum, self._simulated_mass, normal), np.nan)
 
         return self.cached(("m2", settings), simulate)
 

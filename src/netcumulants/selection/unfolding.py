@@ -31,9 +31,7 @@ def _apply(inverse: Array, place: Array, fraction: Array, classes: Array, featur
 def _inverted(square: Array) -> tuple[Array, Array]:
     """The inverse, which is merely huge where there is none, and the direction that is hardest to see."""
     left, values, right = np.linalg.svd(square)
-    return right.swapaxes(-1, -2) / np.maximum(values, 1e-100)[..., None, :] @ left.swapaxes(-1, -2), right[
-        ..., -1, :
-    ]
+    return right.swapaxes(-1, -2) / np.maximum(values, 1e-100)[..., None, :] @ left.swapaxes(-1, -2), right[..., -1, :]
 
 
 def left_inverse(pid: Pid, response: Array) -> tuple[Array, Array, Array]:
@@ -86,9 +84,7 @@ class Unfolding:
                 "Use the time of flight (tof, m2 or tof_nsigma), loosen the cuts, narrow the pT range, "
                 "or raise pid.max_variance to accept the errors"
             )
-        self.notes = (
-            [] if pid.method in ("response", "identity", "truth") else self._contamination_notes(used, where)
-        )
+        self.notes = [] if pid.method in ("response", "identity", "truth") else self._contamination_notes(used, where)
 
     def _contamination_notes(self, used: Array, where: str) -> list[str]:
         counts = self._grid.matrix * [self._pid.priors[family] for family in HADRONS]
@@ -99,8 +95,8 @@ class Unfolding:
             if (impure := used & (own > _NOTABLE_CONTAMINATION)).any():
                 start, end = self._grid.span(np.nonzero(impure)[1])
                 notes.append(
-                    f"{where} assumes pure samples, but its {family} cuts let in up to {own[impure].max():.0%} of other "
-                    f"species at {start:.2f} < p < {end:.2f} GeV/c. The methods response and identity correct for that"
+                    f"{where} assumes pure samples, but other species make up to {own[impure].max():.0%} of its "
+                    f"{family}s at {start:.2f} < p < {end:.2f} GeV/c. The methods response and identity allow for that"
                 )
         return notes
 

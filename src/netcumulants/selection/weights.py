@@ -40,14 +40,10 @@ class _Picked:
         kept = np.flatnonzero(mask)
         columns = (column.take(kept) for column in (self.index, self.event, self.kind))
         index, event, kind = columns
-        return _Picked(
-            self.hypothesis, index, event, kind, None if efficiency is None else efficiency.take(kept)
-        )
+        return _Picked(self.hypothesis, index, event, kind, None if efficiency is None else efficiency.take(kept))
 
     def weighted(self, vectors: Array, weights: Array | None = None) -> WeightedTracks:
-        return WeightedTracks(
-            self.event, self.kind, vectors[:, None], None if weights is None else weights[:, None]
-        )
+        return WeightedTracks(self.event, self.kind, vectors[:, None], None if weights is None else weights[:, None])
 
 
 class Weigher:
@@ -66,25 +62,15 @@ class Weigher:
         if pid.method != "truth" and any(
             v.codes or any(key[0] == "other" for key in v.by_species) for v in self.variables
         ):
-            raise ConfigError(
-                f"{where}: PID tells only π, K and p apart, so a variable cannot name another species"
-            )
+            raise ConfigError(f"{where}: PID tells only π, K and p apart, so a variable cannot name another species")
         needed = {HADRONS[h] for h in self._hypotheses if h != UNIDENTIFIED}
-        if (
-            pid.method in ("truth", "cuts")
-            and self.picker.uses_pid
-            and (missing := sorted(needed - set(pid.species)))
-        ):
+        if pid.method in ("truth", "cuts") and self.picker.uses_pid and (missing := sorted(needed - set(pid.species))):
             raise ConfigError(f"{where}: a variable counts {missing[0]}s, which pid.species leaves out")
         if pid.method == "two-step":
             # What is not singled out stays "any charged", which is right only if it counts as a pion does.
             table = weight_table(self.variables, standard_species()).reshape(len(HADRONS) + 1, -1)
-            if missing := [
-                f for h, f in enumerate(HADRONS) if f not in pid.species and (table[h] != table[0]).any()
-            ]:
-                raise ConfigError(
-                    f"{where}: a variable singles out {missing[0]}s, which pid.species leaves out"
-                )
+            if missing := [f for h, f in enumerate(HADRONS) if f not in pid.species and (table[h] != table[0]).any()]:
+                raise ConfigError(f"{where}: a variable singles out {missing[0]}s, which pid.species leaves out")
         if UNIDENTIFIED in self._hypotheses and pid.method in ("truth", "cuts") and self.picker.uses_pid:
             unaveraged = EXCLUSIVE in self._stages and not self.variant.settings.efficiency.averaged
             if pid.method == "truth" or CORRECTED in self._stages or unaveraged:
@@ -104,7 +90,7 @@ class Weigher:
                 f"{tracks.batch.origin} has no species codes, which the selection {self.variant.selection} needs: "
                 'map pid under [input.tracks], or set [pid] method = "cuts"'
             )
-        counts = self._vectors(tracks).any(axis=1)
+        counts = np.asarray(self._vectors(tracks).any(axis=1))
         counted = tracks.cached(("counted", counts.tobytes()), lambda: counts.take(tracks.kind(TRUTH)))
         if self.variant.settings.acceptance.y and any(
             np.isnan(s.mass) and n for s, n in zip(tracks.species, counts, strict=True)
@@ -122,9 +108,7 @@ class Weigher:
         if self._pid.method == "truth":
             mask = self._by_truth(tracks)
             if picker.uses_pid:
-                mask &= reduce(
-                    or_, (m & (true_family(tracks) == h) for h, m in picker.identified(tracks).items())
-                )
+                mask &= reduce(or_, (m & (true_family(tracks) == h) for h, m in picker.identified(tracks).items()))
             return {TRUTH: mask}
         identified = picker.identified(tracks)
         if UNIDENTIFIED in self._hypotheses:
@@ -145,12 +129,9 @@ class Weigher:
         assert self._unfolding is not None
         signals = self.picker.signals(tracks)
         tpc, tof = (
-            {family: column.take(index) for family, column in part.items()}
-            for part in (signals.tpc, signals.tof)
+            {family: column.take(index) for family, column in part.items()} for part in (signals.tpc, signals.tof)
         )
-        own = Signals(
-            tpc, tof, None if signals.m2 is None else signals.m2.take(index), signals.pt.take(index)
-        )
+        own = Signals(tpc, tof, None if signals.m2 is None else signals.m2.take(index), signals.pt.take(index))
         if self._pid.method == "identity" and (blank := np.flatnonzero(~np.isfinite(sum(tpc.values())))).size:
             raise EfficiencyError(
                 f"there is no dE/dx for {tracks.describe(index[blank[0]], UNIDENTIFIED)}: cut such tracks"
@@ -159,9 +140,7 @@ class Weigher:
 
     def _inverse_efficiency(self, tracks: Tracks, picked: _Picked) -> Array:
         efficiency = picked.efficiency
-        weights = 1 / (
-            self.efficiency(tracks, picked.hypothesis, picked.index) if efficiency is None else efficiency
-        )
+        weights = 1 / (self.efficiency(tracks, picked.hypothesis, picked.index) if efficiency is None else efficiency)
         if self._unfolding and picked.hypothesis != UNIDENTIFIED:
             weights *= self._pid_weights(tracks, picked.index)[np.arange(len(weights)), picked.kind >> 1]
         return weights

@@ -47,9 +47,7 @@ class Detector:
 
     def measured_m2(self, momentum: Any, mass: Any, normal: Any) -> Any:
         """The time-of-flight m² = p²(1/β² - 1) as measured, given one standard normal number for each track."""
-        return (
-            np.sqrt(momentum**2 + mass**2) + momentum * self.inverse_beta_resolution * normal
-        ) ** 2 - momentum**2
+        return (np.sqrt(momentum**2 + mass**2) + momentum * self.inverse_beta_resolution * normal) ** 2 - momentum**2
 
 
 def track_uniforms(seed: int, purpose: str, keys: Array, event: Array, position: Array) -> Array:

@@ -44,12 +44,9 @@ _REACH_FM = 14.7  # gives the Au+Au cross section of 6.8 b, which the optical li
 def sources() -> dict[tuple[int, ...], float]:
     """What each source emits, and its mean number per participant."""
     singles = {
-        (code,): total - sum(rate for pair, rate in PAIRS.items() if code in pair)
-        for code, total in YIELDS.items()
+        (code,): total - sum(rate for pair, rate in PAIRS.items() if code in pair) for code, total in YIELDS.items()
     }
-    return {
-        emitted: rate * 2 * RAPIDITY / CENTRAL_NPART for emitted, rate in [*singles.items(), *PAIRS.items()]
-    }
+    return {emitted: rate * 2 * RAPIDITY / CENTRAL_NPART for emitted, rate in [*singles.items(), *PAIRS.items()]}
 
 
 @cache
@@ -91,9 +88,7 @@ def _block(rng: np.random.Generator, full_events: bool) -> EventBatch:
     if full_events:
         extra = [(code, RAPIDITY, _FULL_RAPIDITY) for code in YIELDS]
         extra += [(code, 0.0, _FULL_RAPIDITY) for code in _NEUTRAL_YIELDS]
-        rates = [
-            (YIELDS | _NEUTRAL_YIELDS)[code] * 2 * (high - low) / CENTRAL_NPART for code, low, high in extra
-        ]
+        rates = [(YIELDS | _NEUTRAL_YIELDS)[code] * 2 * (high - low) / CENTRAL_NPART for code, low, high in extra]
         populations += extra
         counts = np.hstack([counts, rng.poisson(np.outer(npart, rates))])
 
@@ -153,9 +148,7 @@ def accepted_fraction(
     low, high = pt or (0.0, math.inf)
     edges = np.linspace(max(low, 0), min(high, 15.0), 20_001)
     centres, rate = (edges[1:] + edges[:-1]) / 2, shape / mean
-    probability = (
-        rate**shape * centres ** (shape - 1) * np.exp(-rate * centres) / math.gamma(shape) * np.diff(edges)
-    )
+    probability = rate**shape * centres ** (shape - 1) * np.exp(-rate * centres) / math.gamma(shape) * np.diff(edges)
     bounds = [(-RAPIDITY, RAPIDITY), y or (-math.inf, math.inf)]
     velocity = centres / np.hypot(centres, from_pdg(code).mass)
     eta_low, eta_high = np.arcsinh(np.outer(np.sinh(eta or (-math.inf, math.inf)), velocity))
@@ -187,7 +180,5 @@ def true_cumulant(
             kept = [(chance * passes[code], (*seen, code)) for chance, seen in outcomes]
             outcomes = kept + [(chance * (1 - passes[code]), seen) for chance, seen in outcomes]
         for chance, seen in outcomes:
-            total += (
-                rate * chance * math.prod(sum(factor.get(code, 0) for code in seen) for factor in factors)
-            )
+            total += rate * chance * math.prod(sum(factor.get(code, 0) for code in seen) for factor in factors)
     return npart * total

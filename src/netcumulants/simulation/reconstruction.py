@@ -58,9 +58,7 @@ def reconstruct(batch: EventBatch, seed: int) -> EventBatch:
 
     mesons = np.bincount(event, (np.abs(eta) < 1) & (np.abs(batch.per_species("pdg")) != 2212), len(batch))
     # Experiments spread the whole number over its bin before they correct it for vz and luminosity.
-    refmult3 = (rng.binomial(mesons.astype(int), _REFMULT_EFFICIENCY) + rng.random(len(batch))).astype(
-        np.float32
-    )
+    refmult3 = (rng.binomial(mesons.astype(int), _REFMULT_EFFICIENCY) + rng.random(len(batch))).astype(np.float32)
     vz = rng.uniform(VZ_EDGES[0], VZ_EDGES[-1], len(batch)).astype(np.float32)
     run = rng.integers(1, _RUNS + 1, len(batch), np.int32)
 

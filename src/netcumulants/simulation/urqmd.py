@@ -91,9 +91,7 @@ class UrqmdRun:
             try:
                 while running or submitted < self._events:
                     while submitted < self._events and len(running) < 2 * self._workers:
-                        running[pool.submit(_one_event, self._energy, self._seed, submitted, scratch)] = (
-                            submitted
-                        )
+                        running[pool.submit(_one_event, self._energy, self._seed, submitted, scratch)] = submitted
                         submitted += 1
                     for future in wait(running, return_when=FIRST_COMPLETED).done:
                         finished[running.pop(future)] = future.result()

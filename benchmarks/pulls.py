@@ -1,0 +1,69 @@
+"""Pulls of pseudo-experiments, which show from what sample size the errors can be trusted.
+
+python benchmarks/pulls.py
+"""
+
+import numpy as np
+
+import netcumulants as nc
+from netcumulants.cumulants.accumulator import fill_series
+from netcumulants.cumulants.kappa_sums import WeightedTracks, log_series
+from netcumulants.cumulants.series import series_space
+from netcumulants.results.measurement import measure
+from netcumulants.results.quantities import Quantities
+
+BINS, EFFICIENCY = 80, 0.7
+
+
+def pull_table(events, order, experiments, min_events=None, means=(5.0, 3.0), seed=0):
+    """The mean and width of each quantity's pull, for Poisson protons and antiprotons in one class.
+
+    The class has BINS equally likely multiplicity bins, over which the `means` rise by 20%.
+    """
+    ratios = ["c[p^2]/c[p]", *(f"c[p^{n}]/c[p^2]" for n in range(4, order + 1, 2))]
+    config = nc.load_config(
+        {"centrality": {"min_events": min_events}, "cumulants": {"variables": ["p"], "order": order, "ratios": ratios}}
+    )
+    quantities, rng = Quantities(config.cumulants, {}), np.random.default_rng(seed)
+    # ln m adds over tracks, so an event's series follows from its two counts.
+    one_of_each = WeightedTracks(
+        np.arange(2), np.arange(2), np.array([[[1.0]], [[-1.0]]]), np.full((2, 1), 1 / EFFICIENCY)
+    )
+    per_track = log_series(series_space(1, order), 2, [one_of_each])
+    skellam = [means[0] + (-1) ** n * means[1] for n in range(1, order + 1)]
+    true = np.array([*skellam, skellam[1] / skellam[0], *[1.0] * (len(ratios) - 1)])
+    pulls = []
+    for _ in range(experiments):
+        bins = rng.integers(BINS, size=events)
+        seen = rng.poisson(np.outer(np.linspace(0.9, 1.1, BINS)[bins], means) * EFFICIENCY)
+        sums = nc.Accumulator(["p"], order)
+        fill_series(sums, bins, seen @ per_track)
+        [found] = measure(sums, config, quantities)
+        pulls.append((found.values - true) / found.errors)
+    return dict(zip(quantities.names, zip(np.mean(pulls, axis=0), np.std(pulls, axis=0), strict=True), strict=True))
+
+
+def main():
+    print("| Order | ⟨p⟩, ⟨p̄⟩ | Events | `min_events` | Experiments | Pull of the cumulant | Pull of the ratio |")
+    print("|---|---|---|---|---|---|---|")
+    for order, means, events, min_events, experiments in [
+        (2, (5, 3), 300, 50, 4000),
+        (2, (5, 3), 1_000, 50, 4000),
+        (4, (5, 3), 5_000, 300, 4000),
+        (4, (5, 3), 10_000, 300, 4000),
+        (4, (5, 3), 20_000, 300, 4000),
+        (4, (5, 3), 20_000, 50, 4000),
+        (4, (0.6, 0.3), 20_000, 300, 4000),
+        (4, (0.6, 0.3), 200_000, 300, 1000),
+        (6, (5, 3), 100_000, 300, 1000),
+        (6, (5, 3), 1_000_000, 10_000, 600),
+    ]:
+        table = pull_table(events, order, experiments, min_events, means)
+        cells = [f"{mean:+.2f}, {width:.2f}" for mean, width in (table[f"c[p^{order}]"], list(table.values())[-1])]
+        print(
+            f"| {order} | {means[0]}, {means[1]} | {events:,} | {min_events:,} | {experiments:,} | {' | '.join(cells)} |"
+        )
+
+
+if __name__ == "__main__":
+    main()

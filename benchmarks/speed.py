@@ -1,0 +1,232 @@
+"""Every speed goal, each beside its peer in the same run.
+
+    python benchmarks/speed.py [--events N] [--folder DIR] [NAME...]
+
+The samples go into DIR and are reused. At the default size they take 6 GB.
+"""
+
+import argparse
+import os
+import platform
+import subprocess
+import sys
+import tempfile
+import time
+import tomllib
+from functools import cached_property
+from pathlib import Path
+
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+import awkward as ak
+import numpy as np
+import pandas as pd
+import peers
+import tomli_w
+
+import netcumulants as nc
+
+REPEATS = 3
+JOB = {
+    "acceptance": {"pt": [0.4, 1.6], "eta": [-0.5, 0.5]},
+    "centrality": {"estimator": "refmult2", "percentiles": [0, 5, 10, 20, 30, 40, 50, 60, 70, 80]},
+    "efficiency": {"table": str(nc.shipped("data/efficiency.csv")), "simulate": True},
+    "cumulants": {"variables": ["Q", "p", "k"], "order": 4},
+}
+PAPER, LOSSLESS, DATA = (nc.shipped(f"configs/{name}.toml") for name in ("paper", "lossless_pid", "net_proton_data"))
+# The high-water mark of getrusage is inherited from the parent process; this one is not.
+PEAK_MEMORY = """import sys, netcumulants as nc
+nc.run(sys.argv[1], sys.argv[2], workers=1)
+print(next(line.split()[1] for line in open("/proc/self/status") if line.startswith("VmHWM")))"""
+
+
+def best_times(*functions):
+    """The least wall time of each, taking turns so that both meet the same machine."""
+    times = np.empty((REPEATS, len(functions)))
+    for repeat, place in np.ndindex(times.shape):
+        start = time.perf_counter()
+        functions[place]()
+        times[repeat, place] = time.perf_counter() - start
+    return times.min(axis=0)
+
+
+def report(measure, goal, measured, detail):
+    bound = float(goal.split()[1])
+    met = measured <= bound if goal[0] == "≤" else measured >= bound
+    print(f"| {measure} | {goal} | {measured:.3g}{'' if met else ' (missed)'} | {detail} |", flush=True)
+
+
+def compare(measure, goal, numerator, denominator):
+    top, bottom = best_times(numerator, denominator)
+    report(measure, goal, top / bottom, f"{top:.3g} s / {bottom:.3g} s")
+
+
+def job(config, files, workers=1):
+    return lambda: nc.run(config, files, workers=workers).to_dataframe()
+
+
+class Benchmarks:
+    def __init__(self, folder, events):
+        self.folder, self.events = folder, events
+
+    def sample(self, name, events=None, seed=1, **options):
+        events = events or self.events
+        path = self.folder / f"{name}_{events}_{seed}.root"
+        if not path.exists():
+            nc.simulate(path, events, seed, **options or {"full_events": True})
+        return path
+
+    @cached_property
+    def zlib(self):
+        return self.sample("zlib")
+
+    @cached_property
+    def job_file(self):
+        (self.folder / "job.toml").write_text(tomli_w.dumps(JOB))
+        return self.folder / "job.toml"
+
+    def bench_whole_job(self):
+        lz4 = self.sample("lz4", full_events=True, compression="lz4")
+        for name, goal, path in (("zlib", "≤ 0.7", self.zlib), ("LZ4", "≤ 1.3", lz4)):
+            compare(f"Whole job / stock uproot's read, {name}", goal, job(JOB, path), lambda p=path: peers.read_only(p))
+
+    def bench_paper(self):
+        paper, read, lossless = best_times(
+            job(PAPER, self.zlib), lambda: peers.read_only(self.zlib), job(LOSSLESS, self.zlib)
+        )
+        report("`paper.toml` / stock uproot's read, zlib", "≤ 1.2", paper / read, f"{paper:.3g} s / {read:.3g} s")
+        report("`lossless_pid.toml` / `paper.toml`", "≤ 2", lossless / paper, f"{lossless:.3g} s / {paper:.3g} s")
+
+    def bench_in_memory(self):
+        events = ak.to_packed(nc.generate(min(self.events, 10_000), 1, full_events=True))
+        rows = pd.read_csv(JOB["efficiency"]["table"]).query("species in ('pion', 'kaon', 'proton')")
+        codes = rows.species.map({"pion": 211, "kaon": 321, "proton": 2212}) * rows.charge
+        table = list(zip(codes, rows.pt_low, rows.pt_high, rows.efficiency, strict=True))
+        analysis = nc.Analysis(
+            JOB
+            | {
+                "centrality": {"estimator": "refmult2", "min_events": 1},
+                "efficiency": {"table": JOB["efficiency"]["table"]},
+                "cumulants": {"estimator": "plugin"},
+            }
+        )
+        # In double precision the two agree on every track at the edge of a cut.
+        exact = ak.values_astype(events[:2000], np.float64, including_unknown=False)
+        [ours] = analysis.process(exact.tracks).result().cumulants()
+        for name, value in peers.second_order(exact, table).items():
+            np.testing.assert_allclose(ours[name], value, rtol=1e-9)
+        compare(
+            "awkward and vector script / selection and sums in memory",
+            "≥ 10",
+            lambda: peers.second_order(events, table),
+            lambda: analysis.process(events),
+        )
+
+    def bench_order(self):
+        rng = np.random.default_rng(0)
+        counts = rng.poisson(13, 25 * self.events)
+        charges = {"p": ak.unflatten(rng.choice([1, -1], counts.sum()), counts)}
+        efficiency, bins = (
+            ak.unflatten(rng.uniform(0.5, 0.9, counts.sum()), counts),
+            rng.integers(500, size=len(counts)),
+        )
+        sixth, second = (
+            lambda n=n: nc.mixed_cumulants(charges, efficiency, order=n, multiplicity=bins) for n in (6, 2)
+        )
+        compare("Net-proton with errors, 13 tracks per event: order 6 / order 2", "≤ 3", sixth, second)
+
+    def bench_workers(self):
+        small = [self.sample("small", self.events // 40, seed) for seed in range(100, 140)]
+        for name, files in (("one big file", self.zlib), ("40 small files", small)):
+            compare(f"One worker / two workers, {name}", "≥ 1.7", job(JOB, files), job(JOB, files, 2))
+
+    def bench_memory(self):
+        def peak(path):
+            return int(subprocess.check_output([sys.executable, "-c", PEAK_MEMORY, self.job_file, path])) / 1024
+
+        few, many = peak(self.sample("zlib", self.events // 10)), peak(self.zlib)
+        report("Peak memory of a worker, MB", "≤ 600", many, "")
+        report("Peak memory at ten times the events", "≤ 1.1", many / few, f"{many:.0f} MB / {few:.0f} MB")
+
+    def bench_skim(self):
+        skim = self.folder / "skim.root"
+        nc.convert(self.zlib, skim, skim=JOB)
+        compare("Run on the full zlib file / on its skim", "≥ 8", job(JOB, self.zlib), job(JOB, skim))
+
+    def bench_variations(self):
+        path = self.sample("detector", detector=True)
+        shipped = nc.load_config(DATA).model_dump(exclude_unset=True, exclude={"scans", "figures"})
+        variations = tomllib.loads(DATA.read_text())["variations"]
+        for number in range(20 - len(variations)):
+            dca, hits = 0.6 + 0.1 * number, 16 + number
+            variations[f"more{number}"] = {
+                "cuts": {"track": {"dca": [0, dca], "hits": [hits, np.inf]}},
+                "efficiency": {"factors": {"quality": {"parameters": {"max_dca": dca, "min_hits": hits}}}},
+            }
+        twenty, none = (job(shipped | {"variations": chosen}, path) for chosen in (variations, {}))
+        compare("`net_proton_data.toml` with twenty variations / with none", "≤ 3", twenty, none)
+
+    def bench_text(self):
+        rng, count = np.random.default_rng(0), 3000
+        values = rng.normal(0, [[50] * 4 + [1] * 5], (count, 9))
+        f14 = "UQMD version: 30400 1000 30400 output_file 14\nprojectile: (mass, char) 197 79 target: (mass, char) 197 79\n"
+        f14 += (
+            f"impact_parameter_real/min/max(fm): 1.0\nevent# 1 total_time(fm/c): 200\npvec:\n{count} 200\n{'1 ' * 8}\n"
+        )
+        f14 += "".join(
+            "".join(f"{v:16.7E}" for v in row) + f"{101:11d}  2  1{n:9d}    3  20\n" for n, row in enumerate(values)
+        )
+        oscar = f"# event 0 out {count}\n"
+        oscar += "".join(
+            " ".join(f"{v:.{6 if i < 5 else 9}g}" for i, v in enumerate(row)) + f" 211 {n} 1\n"
+            for n, row in enumerate(values)
+        )
+        oscar += "# event 0 end 0 impact 1.0 scattering_projectile_target yes\n"
+        title = "#!OSCAR2013 particle_lists t x y z mass p0 px py pz pdg ID charge\n"
+        for name, text, columns in (
+            ("f14", f14 * 400, (15, 5, slice(9, 12))),
+            ("OSCAR2013", title + oscar * 400, (12, 6, slice(9, 12, 2))),
+        ):
+            path = self.folder / name
+            path.write_text(text)
+            assert peers.split_lines(path, *columns) == ak.count(nc.read_events(path).tracks.px)
+            compare(
+                f"Line-splitting loop / our parser, {name}",
+                "≥ 5",
+                lambda path=path, columns=columns: peers.split_lines(path, *columns),
+                lambda path=path: sum(map(len, nc.iterate_events(path))),
+            )
+
+    def bench_start_up(self):
+        def command(*words):
+            return lambda: subprocess.run(
+                [sys.executable, "-m", "netcumulants", *words], check=True, capture_output=True
+            )
+
+        tiny = self.sample("tiny", 200)
+        times = best_times(command("--help"), command("run", self.job_file, tiny, "--output", self.folder / "out"))
+        report("`--help`, seconds", "≤ 0.5", times[0], "")
+        report("`run` on 200 events with all its output, seconds", "≤ 3", times[1], "")
+
+
+def main():
+    names = [name.removeprefix("bench_") for name in vars(Benchmarks) if name.startswith("bench_")]
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(names))
+    parser.add_argument("--events", type=int, default=40_000, help="in the large files")
+    parser.add_argument("--folder", type=Path, help="by default a temporary one")
+    arguments = parser.parse_args()
+    print(
+        f"{arguments.events} events; {os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}\n"
+    )
+    print("| Measure | Goal | Measured | From |\n|---|---|---|---|")
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = arguments.folder or Path(scratch)
+        folder.mkdir(parents=True, exist_ok=True)
+        benchmarks = Benchmarks(folder, arguments.events)
+        for name in arguments.names or names:
+            getattr(benchmarks, f"bench_{name}")()
+
+
+if __name__ == "__main__":
+    main()

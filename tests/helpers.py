@@ -1,0 +1,143 @@
+"""What several test files share. Nothing here uses the package's own mathematics."""
+
+import math
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import awkward as ak
+import numpy as np
+import pandas as pd
+import uproot
+from scipy import stats
+from typer.testing import CliRunner
+
+from netcumulants.cli import app
+
+PROJECT = Path(__file__).parent.parent
+DATA = PROJECT / "tests" / "data"
+REFERENCE, LAYOUTS = DATA / "reference", DATA / "layouts"
+PUBLIC = PROJECT.parent / "shared" / "public"
+MIXED = REFERENCE / "mixed.toml"
+EFFICIENCY = PROJECT / "data" / "efficiency.csv"
+COMMAND = [sys.executable, "-m", "netcumulants"]
+
+# A statistical test fails if its outcome is this unlikely. Seeds are fixed before a test is first run.
+SIGNIFICANCE = 1e-4
+
+# A small job with everything that could depend on how the events are split.
+JOB = {
+    "acceptance": {"pt": [0.4, 1.6], "eta": [-0.5, 0.5]},
+    "centrality": {"percentiles": [0, 20, 50, 80], "min_events": 40},
+    "efficiency": {"table": str(EFFICIENCY), "simulate": True, "seed": 3},
+    "detector": {"simulate": True},
+    "cumulants": {"variables": ["Q", "p"], "order": 4, "ratios": ["c[Q*p]/c[p^2]"]},
+    "selections": {"truth": {}, "cuts": {"pid": {"method": "cuts", "nsigma": 2}}},
+}
+
+
+def changed(config, **tables):
+    """A config with some keys of some tables replaced."""
+    return config | {name: config.get(name, {}) | table for name, table in tables.items()}
+
+
+def mixed_config(**tables):
+    config = tomllib.loads(MIXED.read_text())
+    config["efficiency"]["table"] = str(REFERENCE / "efficiency.csv")
+    return changed(config, **tables)
+
+
+def cli(*arguments):
+    return CliRunner().invoke(app, [str(argument) for argument in arguments], catch_exceptions=False)
+
+
+def cli_process(*arguments, **options):
+    return subprocess.run([*COMMAND, *map(str, arguments)], capture_output=True, text=True, check=False, **options)
+
+
+def read_csv(path):
+    return pd.read_csv(path, dtype={"stage": str, "reference_stage": str})
+
+
+def assert_same_table(one, other, table="cumulants"):
+    one, other = (x if isinstance(x, pd.DataFrame) else x.to_dataframe(table) for x in (one, other))
+    assert one.select_dtypes("number").notna().any(axis=None)
+    pd.testing.assert_frame_equal(one, other, rtol=1e-9, atol=1e-12, check_dtype=False)
+
+
+def assert_gives_reference(table, name):
+    """`table` must hold the rows of mixed.csv for the input `name`."""
+    table = table if isinstance(table, pd.DataFrame) else table.to_dataframe()
+    expected = read_csv(REFERENCE / "mixed.csv").query("input == @name")
+    both = expected.merge(table, on=["stage", "multiplicity_low", "quantity"], suffixes=("_expected", ""))
+    assert len(both) == len(expected) > 0
+    np.testing.assert_allclose(both.value, both.value_expected, rtol=1e-9, atol=1e-12)
+
+
+def assert_standard_normal(pulls):
+    """Independent pulls must have a plausible χ²."""
+    pulls = np.asarray(pulls, float)
+    assert pulls.size > 0
+    assert stats.chi2.sf((pulls**2).sum(), pulls.size) > SIGNIFICANCE, pulls
+
+
+def _partitions(items):
+    if not items:
+        yield []
+        return
+    for rest in _partitions(items[1:]):
+        yield [[items[0]], *rest]
+        for place in range(len(rest)):
+            yield [*rest[:place], [items[0], *rest[place]], *rest[place + 1 :]]
+
+
+def joint_cumulant(*columns, weights=None):
+    """The textbook sum over set partitions of the sample moments."""
+    columns = [np.asarray(column, float) for column in columns]
+    return sum(
+        (-1) ** (len(partition) - 1)
+        * math.factorial(len(partition) - 1)
+        * math.prod(np.average(np.prod([columns[i] for i in block], axis=0), weights=weights) for block in partition)
+        for partition in _partitions(list(range(len(columns))))
+    )
+
+
+def factors_of(name):
+    """c[Q^2*p] as ["Q", "Q", "p"]."""
+    parts = (part.partition("^") for part in name[2:-1].split("*"))
+    return [variable for variable, _, power in parts for _ in range(int(power or 1))]
+
+
+def star_arrays():
+    with uproot.open(LAYOUTS / "star.root") as file:
+        return file["urqmd"].arrays()
+
+
+def write_tree(path, branches, name="tree", step=None, **options):
+    """A TTree in which each jagged branch has its own counter."""
+    branches = {key: ak.Array(value) for key, value in branches.items()}
+    entries = len(next(iter(branches.values())))
+    with uproot.recreate(path, **options) as file:
+        tree = file.mktree(name, {key: value.type.content for key, value in branches.items()})
+        for start in range(0, entries, step or entries or 1):
+            tree.extend({key: value[start : start + (step or entries)] for key, value in branches.items()})
+    return path
+
+
+def write_star(path, arrays=None, **options):
+    arrays = star_arrays() if arrays is None else arrays
+    return write_tree(path, {name: arrays[name] for name in arrays.fields}, "urqmd", **options)
+
+
+def counted_tracks(counts, **fields):
+    """Events with counts[event, kind] tracks of each kind. A field gives one value for each kind."""
+    counts = np.asarray(counts)
+    kind = np.repeat(np.tile(np.arange(counts.shape[1]), len(counts)), counts.ravel())
+    fields = {"pt": 1.0, "eta": 0.0} | fields
+    columns = {name: np.broadcast_to(values, counts.shape[1:])[kind] for name, values in fields.items()}
+    return ak.unflatten(ak.zip(columns), counts.sum(axis=1))
+
+
+def with_columns(tracks, **columns):
+    return ak.zip({"tracks": tracks, **columns}, depth_limit=1)
