@@ -44,10 +44,11 @@ def second_order(events, table):
 
 def split_lines(path, width, first_momentum, codes):
     """A plain loop that splits each line, and keeps the particles' momenta and species."""
-    rows = []
+    momenta, species = [], []
     with open(path) as file:
         for line in file:
             words = line.split()
             if len(words) == width and words[0][-1].isdigit():
-                rows.append([*map(float, words[first_momentum : first_momentum + 3]), *map(int, words[codes])])
-    return len(rows)
+                momenta.extend(map(float, words[first_momentum : first_momentum + 3]))
+                species.extend(map(int, words[codes]))
+    return len(momenta) // 3

@@ -1,6 +1,7 @@
 """One chunk of events to sums. Every route, from a notebook to a cluster, goes through `Analysis`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,16 +10,13 @@ from netcumulants.config.fingerprint import fingerprint
 from netcumulants.config.loading import ConfigLike, load_config, plain
 from netcumulants.config.schema import COUNTED_ESTIMATORS
 from netcumulants.config.settings import UNFOLDING_METHODS
-from netcumulants.config.variants import NOMINAL, StreamKey, Variant, expand, partners
-from netcumulants.cumulants.accumulator import Accumulator, bytes_per_bin, fill_series, stored_arrays
+from netcumulants.config.variants import NOMINAL, Variant, expand, partners
+from netcumulants.cumulants.accumulator import Accumulator
 from netcumulants.cumulants.compiled import Array
-from netcumulants.cumulants.kappa_sums import log_series
-from netcumulants.cumulants.series import series_space
 from netcumulants.errors import ConfigError
-from netcumulants.io.batch import SPECIES, EventBatch, from_awkward, split_by_size
+from netcumulants.io.batch import SPECIES, EventBatch, batches_from_awkward, regrouped, split_by_size
 from netcumulants.io.reading import read_batches
 from netcumulants.io.source import Needs, Source
-from netcumulants.limits import MAX_SUMS_BYTES
 from netcumulants.results.requests import check_requests
 from netcumulants.selection import diagnostics
 from netcumulants.selection.calibration import calibrate
@@ -30,6 +28,7 @@ from netcumulants.selection.tracks import DERIVED_COLUMNS, TRUTH, Tracks
 from netcumulants.selection.unfolding import Unfolding
 from netcumulants.selection.variables import resolve_variable
 from netcumulants.selection.weights import Weigher
+from netcumulants.series_buffer import SeriesBuffer
 from netcumulants.species import HADRONS, from_pdg, standard_species
 from netcumulants.sums import (
     BAD_RUN,
@@ -43,9 +42,9 @@ from netcumulants.sums import (
     added,
 )
 
-# Selections work through a chunk in slices whose arrays fit the processor's cache.
+# Selections work on slices that are large enough to hide Python's overhead, and small enough for the cache.
 _SLICE_TRACKS = 150_000
-_SLICE_SERIES_TERMS = 200_000
+_ESTIMATOR = "centrality estimator"
 _ALWAYS_READ = {"npart", "b", "collided", "entry", "multiplicity"}
 
 
@@ -145,12 +144,11 @@ class Analysis:
         Naming the `source` and the `first_entry` in it makes simulated losses independent of how you
         split the events, and lets ``+`` refuse entries that are counted twice.
         """
-        sums, batch = self.empty(), from_awkward(events, source, first_entry)
-        for start, stop in split_by_size(batch.offsets, self.config.input.chunk_particles, len(batch)):
-            self._fill(sums, batch.slice(start, stop))
+        sums = self.empty()
+        self._fill(sums, batches_from_awkward(events, source, first_entry, self.config.input.chunk_particles))
         if source is not None:
             sums.inputs[source] = InputRecord(
-                source, "arrays", None, [[first_entry, first_entry + len(batch)]], [source]
+                source, "arrays", None, [[first_entry, first_entry + len(events)]], [source]
             )
         return sums
 
@@ -158,12 +156,16 @@ class Analysis:
         self, sums: Sums, source: Source, start: int, stop: int | None, advance: Callable[[float], None] | None = None
     ) -> None:
         """Add entries of a file to `sums`. `advance` hears of the work that each chunk was."""
-        settings, pions, events = self.config.input, np.zeros(2, np.int64), 0
-        for batch in read_batches(source, settings, self._needs, start, stop):
-            pions += self._fill(sums, batch, is_skim=bool(source.skim))
-            events += len(batch)
-            if advance:
-                advance(source.work_of(batch))
+        settings, before = self.config.input, sums.counts.get(READ, 0)
+
+        def batches() -> Iterator[EventBatch]:
+            for batch in read_batches(source, settings, self._needs, start, stop):
+                yield batch
+                if advance:
+                    advance(source.work_of(batch))
+
+        pions = self._fill(sums, batches(), is_skim=bool(source.skim))
+        events = sums.counts.get(READ, 0) - before
         end = events if source.entries is None else source.entries if stop is None else stop
         notes = [
             *source.notes,
@@ -185,45 +187,44 @@ class Analysis:
         )
         sums.inputs = added(sums.inputs, {source.identity: record})
 
-    def _fill(self, sums: Sums, batch: EventBatch, is_skim: bool = False) -> tuple[int, int]:
-        counts = {READ: len(batch)} | ({} if is_skim else unknown_species_counts(batch))
-        centrality, counted = self.config.centrality, self._counted
-        stored = stored_count(counted) if counted else centrality.column
-        inside = preselect(batch, self._envelope, None if stored in batch.events else counted)
-        if stored is not None and stored not in batch.events and not counted:
-            raise ConfigError(f"{batch.origin} has no event column {stored!r} for the centrality")
-        values = batch.events[stored] if stored in batch.events else inside.counted * bool(counted)
-        batch = inside.batch
-        if not self.config.input.keep_no_collision:
-            counts[NO_COLLISION] = int(np.count_nonzero(~batch.events["collided"]))
-            batch, values = batch.keep_events(batch.events["collided"]), values[batch.events["collided"]]
-        sums.counts = added(sums.counts, counts)
-        terms = series_space(len(self.config.cumulants.variables), self.config.cumulants.order).size
-        for start, stop in split_by_size(batch.offsets, _SLICE_TRACKS, _SLICE_SERIES_TERMS // terms):
-            self._fill_slice(sums, batch.slice(start, stop), values[start:stop])
-        return inside.pions
+    def _fill(self, sums: Sums, batches: Iterable[EventBatch], is_skim: bool = False) -> Array:
+        """Add the batches of one source, and return how many pions of a sample go forward and backward."""
+        pions, counted = np.zeros(2, np.int64), self._counted
+        stored = stored_count(counted) if counted else self.config.centrality.column
 
-    def _fill_slice(self, sums: Sums, batch: EventBatch, multiplicity: Array) -> None:
-        config = self.config
+        def preselected(batch: EventBatch) -> EventBatch:
+            if stored is not None and stored not in batch.events and not counted:
+                raise ConfigError(f"{batch.origin} has no event column {stored!r} for the centrality")
+            counts = {READ: len(batch)} | ({} if is_skim else unknown_species_counts(batch))
+            inside = preselect(batch, self._envelope, None if stored in batch.events else counted)
+            np.add(pions, inside.pions, out=pions)
+            batch = replace(
+                inside.batch, events=batch.events | {_ESTIMATOR: batch.events.get(stored or "", inside.counted)}
+            )
+            if not self.config.input.keep_no_collision:
+                counts[NO_COLLISION] = int(np.count_nonzero(~batch.events["collided"]))
+                batch = batch.keep_events(batch.events["collided"])
+            sums.counts = added(sums.counts, counts)
+            return batch
+
+        buffer = SeriesBuffer(sums.streams, self._partners)
+        for batch in regrouped(map(preselected, batches), _SLICE_TRACKS):
+            for span in split_by_size(batch.offsets, 2 * _SLICE_TRACKS, buffer.capacity):
+                self._fill_slice(sums, buffer, batch.slice(*span))
+        buffer.flush()
+        return pions
+
+    def _fill_slice(self, sums: Sums, buffer: SeriesBuffer, batch: EventBatch) -> None:
+        config, multiplicity = self.config, batch.events[_ESTIMATOR]
         tracks = Tracks(batch, multiplicity, np.ones(len(batch), bool), config.input)
         kept = [weigher.picker.events(tracks) for weigher in self._weighers]
         bins = event_bins(batch, multiplicity, np.any(kept, axis=0), config.centrality)
         edges = edge_bins(config.centrality)
         tracks.in_classes = (bins >= edges[0]) & (bins < edges[-1])
-        _check_memory(sums, bins)
-
-        space = series_space(len(config.cumulants.variables), config.cumulants.order)
-        series: dict[StreamKey, tuple[Array, Array]] = {}
+        buffer.begin(bins, batch.events["npart"])
         for weigher, mask in zip(self._weighers, kept, strict=True):
             for stage, parts in weigher.stages(tracks).items():
-                series[weigher.variant.key(stage)] = log_series(space, len(batch), parts), mask
-        for key, (own, mask) in series.items():
-            rows = slice(None) if mask.all() else np.flatnonzero(mask)
-            partner = series[self._partners[key]] if key in self._partners else None
-            fill_series(
-                sums.streams[key], bins[rows], own[rows], batch.events["npart"][rows],
-                partner and (partner[0][rows], partner[1][rows]),
-            )  # fmt: skip
+                buffer.add(weigher.variant.key(stage), parts, mask)
         self._tally(sums, tracks)
 
     def _tally(self, sums: Sums, tracks: Tracks) -> None:
@@ -252,12 +253,3 @@ def unknown_species_counts(batch: EventBatch) -> dict[str, int]:
             found = int(np.count_nonzero(batch.tracks[SPECIES] == place))
             counts = added(counts, {UNKNOWN_SPECIES + species.code: found})
     return counts
-
-
-def _check_memory(sums: Sums, bins: Array) -> None:
-    filled = len(np.union1d(bins, stored_arrays(next(iter(sums.streams.values())))["bin"]))
-    if (size := filled * sum(map(bytes_per_bin, sums.streams.values()))) > MAX_SUMS_BYTES:
-        raise ConfigError(
-            f"the sums of {filled} centrality bins would take {size / 2**30:.1f} GiB, past the limit of "
-            f"{MAX_SUMS_BYTES >> 30}: lower the order, use fewer selections, or raise [centrality] bin_width"
-        )

@@ -1,5 +1,6 @@
 """The command line. Each command imports what it needs, so that --help is quick."""
 
+import gc
 import os
 import signal
 import sys
@@ -102,6 +103,7 @@ def _options(
 
 @app.command()
 def demo(
+    context: typer.Context,
     output: OutputFolder = Path("demo"),
     events: Annotated[int, typer.Option(min=1, help="How many events to generate.")] = 60_000,
     workers: Workers = None,
@@ -111,11 +113,12 @@ def demo(
     with _progress("generating built-in events") as progress:
         nc.simulate(sample, events, seed=1, progress=progress)
     print(f"Generated {events} events with the built-in toy generator (not UrQMD) in {sample}")
-    run(nc.shipped("configs/paper.toml"), output, [str(sample)], workers)
+    run(context, nc.shipped("configs/paper.toml"), output, [str(sample)], workers)
 
 
 @app.command()
 def run(
+    context: typer.Context,
     config: Annotated[Path, typer.Argument(help="The analysis, as a TOML file.")],
     output: OutputFolder,
     files: Annotated[list[str] | None, typer.Argument(help=f"{_FILES_HELP} They replace [input] files.")] = None,
@@ -126,6 +129,12 @@ def run(
     checkpoint_seconds: Annotated[float, typer.Option(min=0, help="Least time between checkpoints.")] = 30.0,
 ) -> None:
     """Analyse events in one pass."""
+    from netcumulants.results.painter import standing_by
+    from netcumulants.workers import available_cores
+
+    if (workers or available_cores()) > 1:
+        context.with_resource(standing_by())
+
     from netcumulants.backends import connect
     from netcumulants.storage import CHECKPOINT_FILE
 
@@ -240,4 +249,9 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
-    app()
+    # The libraries make a million lasting objects. Collecting less often, and not at exit, saves over a second.
+    gc.set_threshold(200_000)
+    try:
+        app()
+    finally:
+        gc.freeze()

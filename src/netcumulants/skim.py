@@ -11,8 +11,9 @@ import numpy as np
 from netcumulants.analysis import Analysis, unknown_species_counts
 from netcumulants.config.fingerprint import first_difference
 from netcumulants.config.schema import COUNTED_ESTIMATORS
+from netcumulants.cumulants.compiled import Array
 from netcumulants.errors import ConfigError
-from netcumulants.io.batch import SPECIES, EventBatch
+from netcumulants.io.batch import SPECIES, EventBatch, regrouped
 from netcumulants.io.reading import read_batches
 from netcumulants.io.root import SKIM_RECORD, SKIM_TREE, SKIM_VERSION, generator_note
 from netcumulants.io.source import Needs, Source
@@ -51,14 +52,6 @@ def check_skim(analysis: Analysis, source: Source) -> None:
         raise ConfigError(f"the skim {source.path} and this config read the input differently: {difference}")
 
 
-def _joined(batches: list[EventBatch]) -> EventBatch:
-    first = batches[0]
-    counts = np.concatenate([batch.counts for batch in batches])
-    tracks = {name: np.concatenate([batch.tracks[name] for batch in batches]) for name in first.tracks}
-    events = {name: np.concatenate([batch.events[name] for batch in batches]) for name in first.events}
-    return replace(first, offsets=np.concatenate([[0], np.cumsum(counts)]), tracks=tracks, events=events)
-
-
 def write_skim(
     analysis: Analysis,
     sources: list[Source],
@@ -67,7 +60,7 @@ def write_skim(
     advance: Callable[[float], None],
 ) -> int:
     settings = analysis.config.input
-    species: dict[Species, int] = {}
+    species: dict[Species, None] = {}  # in order of appearance
     record: dict[str, Any] = {
         "version": SKIM_VERSION,
         "sources": [identity for source in sources for identity in source.covers],
@@ -76,37 +69,30 @@ def write_skim(
         "notes": [],
     }
 
-    def skimmed(batch: EventBatch) -> tuple[EventBatch, tuple[int, int]]:
-        inside = preselect(batch, analysis._envelope)
-        events = {name: column for name, column in batch.events.items() if name != "entry"}
-        for estimator in COUNTED_ESTIMATORS:
-            if stored_count(estimator) not in events and (SPECIES in batch.tracks or estimator != "refmult3"):
-                events[stored_count(estimator)] = preselect(batch, Envelope(), estimator).counted.astype(np.int32)
-        tracks = dict(inside.batch.tracks)
-        if SPECIES in tracks:
-            places = [species.setdefault(kind, len(species)) for kind in batch.species]
-            tracks[SPECIES] = np.array(places, np.int16).take(tracks[SPECIES])
-        record["tracks"], record["events"] = list(tracks), list(events)
-        return replace(inside.batch, tracks=tracks, events=events), inside.pions
+    def skimmed(source: Source, unknown: dict[str, int], pions: Array) -> Iterator[EventBatch]:
+        # Keeping every mapped column lets later configs cut on more than this one does.
+        needs = Needs(analysis._needs.events, analysis._needs.tracks | source.layout.tracks.keys())
+        for batch in read_batches(source, settings, needs):
+            inside = preselect(batch, analysis._envelope)
+            events = {name: column for name, column in batch.events.items() if name != "entry"}
+            for estimator in COUNTED_ESTIMATORS:
+                if stored_count(estimator) not in events and (SPECIES in batch.tracks or estimator != "refmult3"):
+                    events[stored_count(estimator)] = preselect(batch, Envelope(), estimator).counted.astype(np.int32)
+            unknown |= added(unknown, unknown_species_counts(batch))
+            pions += inside.pions
+            advance(source.work_of(batch))
+            yield replace(inside.batch, events=events)
 
     def batches() -> Iterator[EventBatch]:
         for source in sources:
             check_skim(analysis, source)
-            # Keeping every mapped column lets later configs cut on more than this one does.
-            needs = Needs(analysis._needs.events, analysis._needs.tracks | source.layout.tracks.keys())
-            pending: list[EventBatch] = []
             unknown: dict[str, int] = {}
             pions = np.zeros(2, np.int64)
-            for batch in read_batches(source, settings, needs):
-                kept, seen = skimmed(batch)
-                pending.append(kept)
-                unknown, pions = added(unknown, unknown_species_counts(batch)), pions + seen
-                advance(source.work_of(batch))
-                if sum(len(part) + part.offsets[-1] for part in pending) >= _BASKET_TRACKS:
-                    yield _joined(pending)
-                    pending = []
-            if pending:
-                yield _joined(pending)
+            for batch in regrouped(skimmed(source, unknown, pions), _BASKET_TRACKS):
+                record["tracks"], record["events"] = list(batch.tracks), list(batch.events)
+                species.update(dict.fromkeys(batch.species))
+                tracks = batch.with_species(tuple(species)).tracks
+                yield replace(batch, tracks=tracks | ({SPECIES: tracks[SPECIES].astype(np.int16)} if species else {}))
             frame = source.frame_warning(bool(settings.rapidity_shift), pions.tolist())
             codes = ", ".join(f"{name.removeprefix(UNKNOWN_SPECIES)} ({n})" for name, n in unknown.items())
             notes = [

@@ -95,6 +95,10 @@ class Pid(Table):
         return bool(self.m2) or self.tof_nsigma is not None or self.tof_rejection is not None
 
     @property
+    def uses_tpc(self) -> bool:
+        return self.has_tpc_cuts or self.method == "identity"
+
+    @property
     def uses_tof(self) -> bool:
         return self.tof if self.method == "identity" else self.has_tof_cuts
 

@@ -10,6 +10,9 @@ from netcumulants.cumulants.compiled import Array, factorize, inlined, kernel
 from netcumulants.cumulants.kappa_sums import log_series, tracks_from_jagged
 from netcumulants.cumulants.series import SeriesSpace, check_size, series_space
 
+_LANES = 32
+_EVENTS_FOR_A_MEAN = 6
+
 
 @kernel
 def _spread(series: Array, label: Array, labels: int, variables: int) -> tuple[Array, Array, Array, Array]:
@@ -35,15 +38,26 @@ def _spread(series: Array, label: Array, labels: int, variables: int) -> tuple[A
 
 
 @inlined
-def _shifted_exp(series: Array, e: int, shift: Array, slot: int, table: Array, log: Array, m: Array) -> None:
-    for term in range(len(log)):
-        log[term] = series[e, term]
-        m[term] = 0.0
-    for v in range(shift.shape[1]):
-        log[v + 1] -= shift[slot, v]
-    m[0] = 1.0
+def _add_products(table: Array, left: Array, right: Array, out: Array) -> None:
     for r in range(len(table)):
-        m[table[r, 0]] += table[r, 3] * log[table[r, 1]] * m[table[r, 2]]
+        k, i, j, weight = table[r, 0], table[r, 1], table[r, 2], float(table[r, 3])
+        for lane in range(out.shape[1]):
+            out[k, lane] += weight * left[i, lane] * right[j, lane]
+
+
+@kernel
+def _shifted_exp(series: Array, events: Array, slots: Array, shift: Array, table: Array, log: Array, m: Array) -> None:
+    """m[:, lane] = exp(series - θ·shift) of events[lane]."""
+    for lane in range(len(events)):
+        e = events[lane]
+        for term in range(len(log)):
+            log[term, lane] = series[e, term]
+        for v in range(shift.shape[1]):
+            log[v + 1, lane] -= shift[slots[e], v]
+    for term in range(len(m)):
+        for lane in range(m.shape[1]):
+            m[term, lane] = term == 0
+    _add_products(table, log, m, m)
 
 
 @kernel
@@ -60,44 +74,103 @@ def _fill(
     outer: Array,
     cross: Array,
 ) -> None:
-    """With m = exp(series - θ·shift): powers[j] += (m - 1)^(j+1), outer += m⊗m, cross += m⊗m_partner."""
+    """With m = exp(series - θ·shift): powers[j] += (m - 1)^(j+1), outer += m⊗m, cross += m⊗m_partner.
+
+    The series algebra runs on _LANES events side by side, which vectorizes.
+    """
     terms = series.shape[1]
-    log, m, other, u = np.empty(terms), np.empty(terms), np.empty(terms), np.empty(powers.shape[1])
-    for e in events:
-        slot = slots[e]
-        _shifted_exp(series, e, shift, slot, exp_table, log, m)
-        for term in range(len(u)):
-            u[term] = 0.0
-        for term in range(1, terms):
-            u[term] = m[term]
-        for r in range(len(power_table)):
-            u[power_table[r, 0]] += power_table[r, 3] * u[power_table[r, 1]] * u[power_table[r, 2]]
-        for term in range(len(u)):
-            powers[slot, term] += u[term]
-        # Unsigned indices spare numba its check for negative ones, which stops vectorization.
-        start = np.uint64(0)
-        for i in range(terms):
-            left = m[i]
-            for j in range(i + 1):
-                outer[slot, start + np.uint64(j)] += left * m[j]
-            start += np.uint64(i + 1)
-        if len(partner) and in_partner[e]:
-            _shifted_exp(partner, e, shift, slot, exp_table, log, other)
+    log, m, other = np.zeros((terms, _LANES)), np.zeros((terms, _LANES)), np.zeros((terms, _LANES))
+    u, one, paired = np.zeros((powers.shape[1], _LANES)), np.empty(terms), np.empty(terms)
+    for first in range(0, len(events), _LANES):
+        block = events[first : first + _LANES]
+        _shifted_exp(series, block, slots, shift, exp_table, log, m)
+        if len(partner):
+            _shifted_exp(partner, block, slots, shift, exp_table, log, other)
+        for term in range(1, len(u)):
+            for lane in range(_LANES):
+                u[term, lane] = m[term, lane] if term < terms else 0.0
+        _add_products(power_table, u, u, u)
+        for lane in range(len(block)):
+            slot = np.uint64(slots[block[lane]])
+            for term in range(len(u)):
+                powers[slot, term] += u[term, lane]
+            for term in range(terms):
+                one[term], paired[term] = m[term, lane], other[term, lane]
+            # Unsigned indices spare numba its check for negative ones, which stops vectorization.
+            start = np.uint64(0)
             for i in range(terms):
-                left = m[i]
-                for j in range(terms):
-                    cross[slot, i, j] += left * other[j]
+                left = one[i]
+                for j in range(i + 1):
+                    outer[slot, start + np.uint64(j)] += left * one[j]
+                start += np.uint64(i + 1)
+            if len(partner) and in_partner[block[lane]]:
+                for i in range(terms):
+                    left = one[i]
+                    for j in range(terms):
+                        cross[slot, i, j] += left * paired[j]
+
+
+@kernel
+def _recentre_powers(count: Array, powers: Array, factor: Array, table: Array) -> None:
+    """Replace each Σu^j by Σ(u + (factor - 1)·(1 + u))^j."""
+    order, terms = powers.shape[1:]
+    # After n rounds, lane i holds Σ u^i · (new u)^n.
+    mixed, both = np.empty((terms, order + 1)), np.zeros((terms, order + 1))
+    for row in range(len(count)):
+        for term in range(terms):
+            mixed[term, 0] = count[row] * (term == 0)
+            for i in range(order):
+                mixed[term, i + 1] = powers[row, i, term]
+        for n in range(order):
+            for term in range(terms):
+                for i in range(order - n):
+                    both[term, i] = mixed[term, i] + mixed[term, i + 1]
+                    mixed[term, i] = mixed[term, i + 1]
+            for r in range(len(table)):
+                k, source, j = table[r, 0], table[r, 1], table[r, 2]
+                if j:
+                    weight = table[r, 3] * factor[row, j]
+                    for i in range(order - n):
+                        mixed[k, i] += weight * both[source, i]
+            for term in range(terms):
+                powers[row, n, term] = mixed[term, 0]
+
+
+@kernel
+def _scale_both_sides(matrix: Array, factor: Array, table: Array, scratch: Array) -> None:
+    """Turn Σ a⊗b into Σ (factor·a)⊗(factor·b): twice, multiply along the first index and transpose."""
+    terms = len(matrix)
+    for _ in range(2):
+        for r in range(len(table)):
+            k, i, weight = table[r, 0], table[r, 1], table[r, 3] * factor[table[r, 2]]
+            for column in range(terms):
+                scratch[k, column] += weight * matrix[i, column]
+        for row in range(terms):
+            for column in range(terms):
+                matrix[column, row], scratch[row, column] = scratch[row, column], 0.0
+
+
+@kernel
+def _recentre_products(rows: Array, factor: Array, table: Array, outer: Array, cross: Array) -> None:
+    terms = factor.shape[1]
+    square, scratch = np.empty((terms, terms)), np.zeros((terms, terms))
+    for n in range(len(rows)):
+        packed = outer[rows[n]]
+        for i in range(terms):
+            for j in range(i + 1):
+                square[i, j] = square[j, i] = packed[i * (i + 1) // 2 + j]
+        _scale_both_sides(square, factor[n], table, scratch)
+        for i in range(terms):
+            for j in range(i + 1):
+                packed[i * (i + 1) // 2 + j] = square[i, j]
+        if cross.size:
+            _scale_both_sides(cross[rows[n]], factor[n], table, scratch)
 
 
 def recentred_powers(space: SeriesSpace, count: Array, powers: Array, step: Array) -> Array:
-    """The sums of u^j once the shift has grown by `step`: u becomes E·u + (E - 1), with E = exp(-θ·step)."""
-    factor = space.exp_linear(-step)[:, None]
-    # After n rounds, entry i holds Σ u^i · (new u)^n.
-    mixed = np.concatenate([count[:, None, None] * space.one, powers], axis=1)
-    out = np.empty_like(powers)
-    for n in range(space.order):
-        mixed = space.multiply(factor, mixed[:, 1:]) + space.multiply(factor - space.one, mixed[:, :-1])
-        out[:, n] = mixed[:, 0]
+    """The sums of u^j once the shift has grown by `step`, which multiplies m by exp(-θ·step)."""
+    out = powers.copy()
+    _recentre_powers(count, out, np.ascontiguousarray(space.exp_linear(-step)), space.product_table)
     return out
 
 
@@ -164,7 +237,7 @@ class Accumulator:
         total = from_arrays(self.variables, self.order, stored_arrays(larger))
         total._reserve(len(np.union1d(added["bin"], stored_arrays(larger)["bin"])))
         slots = total._slots(added["bin"])
-        first, second = _linear_sums(self._space, added, slice(None))
+        first, second = _linear_sums(self._space, added, np.arange(len(slots)))
         offset = first / added["count"][:, None]
         total._centre(slots, added["count"], added["shift"] + offset, second - first * offset, added["shift"])
         _recentre(self._space, added, np.arange(len(slots)), total._store["shift"][slots])
@@ -210,29 +283,23 @@ class Accumulator:
         total = (store["count"][slots] + count)[:, None]
         offset = (first + count[:, None] * distance) / total
         square = (second + scatter + count[:, None] * distance**2) / total
-        drifted = (1.9 * offset**2 > square).any(axis=1)
+        drifted = (1.9 * offset**2 > square).any(axis=1) & (total[:, 0] >= _EVENTS_FOR_A_MEAN)
         _recentre(self._space, store, slots[drifted], store["shift"][slots[drifted]] + offset[drifted])
 
 
-def _linear_sums(space: SeriesSpace, store: Mapping[str, Array], rows: Any) -> tuple[Array, Array]:
+def _linear_sums(space: SeriesSpace, store: Mapping[str, Array], rows: Array) -> tuple[Array, Array]:
     linear = np.arange(1, space.variables + 1)
-    return store["powers"][rows, 0, space.linear], store["outer"][:, linear * (linear + 3) // 2][rows]
+    return store["powers"][rows, 0, space.linear], store["outer"][rows[:, None], linear * (linear + 3) // 2]
 
 
 def _recentre(space: SeriesSpace, store: Mapping[str, Array], rows: Array, shift: Array) -> None:
-    # Blocks of about a megabyte keep the matrices in cache.
-    block = max(1, 2**17 // space.size**2)
-    for start in range(0, len(rows), block):
-        part, target = rows[start : start + block], shift[start : start + block]
-        step = target - store["shift"][part]
-        store["shift"][part] = target
-        store["powers"][part] = recentred_powers(space, store["count"][part], store["powers"][part], step)
-        matrix = space.multiplier(space.exp_linear(-step))
-        transposed = np.ascontiguousarray(matrix.swapaxes(1, 2))
-        row, column = np.tril_indices(space.size)
-        store["outer"][part] = (matrix @ unpack_symmetric(space, store["outer"][part]) @ transposed)[:, row, column]
-        if store["cross"].size:
-            store["cross"][part] = matrix @ store["cross"][part] @ transposed
+    if len(rows) == 0:
+        return
+    step = shift - store["shift"][rows]
+    store["shift"][rows] = shift
+    store["powers"][rows] = recentred_powers(space, store["count"][rows], store["powers"][rows], step)
+    factor = np.ascontiguousarray(space.exp_linear(-step))
+    _recentre_products(rows.astype(np.int64), factor, space.product_table, store["outer"], store["cross"])
 
 
 def fill_series(

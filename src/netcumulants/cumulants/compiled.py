@@ -1,4 +1,4 @@
-"""How kernels are compiled and cached, and the one kernel that every stage needs."""
+"""How kernels are compiled and cached, and the two that every stage needs."""
 
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 Array = NDArray[Any]
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+_SMALL = 4096
 
 
 def kernel(function: _Function) -> _Function:
@@ -25,13 +26,41 @@ def inlined(function: _Function) -> _Function:
     return cast(_Function, numba.njit(inline="always", error_model="numpy")(function))
 
 
+def read_only(values: Array) -> Array:
+    """Numba compiles anew for read-only arrays. Making them all so lets one version serve every buffer."""
+    view = values.view()
+    view.flags.writeable = False
+    return view
+
+
+@kernel
+def _gather(words: Array, index: Array, out: Array) -> None:
+    for i in range(len(index)):
+        out[i] = words[np.uint64(index[i])]
+
+
+def gather(values: Array, index: Array) -> Array:
+    """values[index] with no check of the bounds, which lets the processor overlap its cache misses."""
+    if values.dtype.itemsize not in (4, 8) or values.ndim != 1 or not values.flags.c_contiguous:
+        return values.take(index, axis=0)
+    words = read_only(values.view(f"u{values.dtype.itemsize}"))
+    out = np.empty(len(index), words.dtype)
+    _gather(words, index, out)
+    return out.view(values.dtype)
+
+
 @kernel
 def _factorize(values: Array, index: Array, distinct: Array) -> int:
+    """Small values, such as most PDG codes, have a cell each. The others go through a hash table."""
     mask = np.uint64(4 * len(distinct) - 1)
-    table = np.full(4 * len(distinct), -1, np.int32)
+    table, direct = np.full(4 * len(distinct), -1, np.int32), np.full(2 * _SMALL, -1, np.int32)
     found = 0
     for i in range(len(values)):
         value = values[i]
+        small = np.uint64(value + _SMALL)
+        if small < np.uint64(2 * _SMALL) and direct[small] >= 0:
+            index[i] = direct[small]
+            continue
         cell = (np.uint64(value) * np.uint64(0x9E3779B97F4A7C15) >> np.uint64(40)) & mask
         while table[cell] >= 0 and distinct[np.uint32(table[cell])] != value:
             cell = (cell + np.uint64(1)) & mask
@@ -42,6 +71,8 @@ def _factorize(values: Array, index: Array, distinct: Array) -> int:
             distinct[found] = value
             found += 1
         index[i] = table[cell]
+        if small < np.uint64(2 * _SMALL):
+            direct[small] = table[cell]
     return found
 
 

@@ -9,7 +9,7 @@ from typing import Any
 import awkward as ak
 import numpy as np
 
-from netcumulants.cumulants.compiled import Array, factorize, kernel
+from netcumulants.cumulants.compiled import Array, factorize, gather, kernel
 from netcumulants.cumulants.series import SeriesSpace, series_space
 
 _MAX_DISTINCT_VECTORS = 1000
@@ -99,7 +99,7 @@ def log_series(space: SeriesSpace, events: int, parts: Iterable[WeightedTracks])
         merged_group, parent, factor, basis = _expansion(space, vectors.tobytes(), vectors.shape[1], weighted)
         weights = np.empty((0, 1)) if part.weights is None else np.ascontiguousarray(part.weights, float)
         event = np.ascontiguousarray(part.event, np.int32)
-        _add_log_series(event, merged_group.take(part.group), weights, parent, factor, basis, out)
+        _add_log_series(event, gather(merged_group, part.group), weights, parent, factor, basis, out)
     return out
 
 

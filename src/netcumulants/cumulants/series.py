@@ -36,9 +36,10 @@ def _binomial(whole: Sequence[int], part: Sequence[int]) -> int:
 
 @kernel
 def _multiply(left: Array, right: Array, table: Array, out: Array) -> None:
-    for row in range(len(out)):
-        for k, i, j, weight in table:
-            out[row, k] += weight * left[row, i] * right[row, j]
+    for r in range(len(table)):
+        k, i, j, weight = table[r, 0], table[r, 1], table[r, 2], float(table[r, 3])
+        for row in range(out.shape[1]):
+            out[k, row] += weight * left[i, row] * right[j, row]
 
 
 class SeriesSpace:
@@ -82,11 +83,14 @@ class SeriesSpace:
         self.power_table = np.concatenate(steps)
 
     def multiply(self, left: Array, right: Array) -> Array:
-        shape = np.broadcast_shapes(left.shape, right.shape)
-        rows = [np.array(np.broadcast_to(x, shape), float, order="C").reshape(-1, self.size) for x in (left, right)]
-        out = np.zeros_like(rows[0])
-        _multiply(rows[0], rows[1], self.product_table, out)
-        return out.reshape(shape)
+        # With the terms outermost, the kernel's inner loop runs over many series and vectorizes.
+        shape = np.broadcast(left, right).shape
+        operands = np.zeros((3, self.size, *shape[:-1]))
+        by_series = np.moveaxis(operands, 1, -1)
+        by_series[0], by_series[1] = left, right
+        flat = operands.reshape(3, self.size, -1)
+        _multiply(flat[0], flat[1], self.product_table, flat[2])
+        return np.ascontiguousarray(by_series[2])
 
     def multiplier(self, series: Array) -> Array:
         """The matrix that multiplies by `series`."""
@@ -97,7 +101,10 @@ class SeriesSpace:
 
     def exp_linear(self, vector: Array) -> Array:
         """exp(θ·vector)."""
-        return np.asarray(np.prod(vector[..., None, :] ** self.powers, axis=-1), float)
+        by_power = np.ones((*vector.shape, self.order + 1))
+        by_power[..., 1:] = vector[..., None]
+        factors = np.cumprod(by_power, axis=-1)[..., np.arange(self.variables)[:, None], self.powers.T]
+        return np.asarray(factors.prod(axis=-2))
 
     def log_and_inverse(self, series: Array) -> tuple[Array, Array]:
         """ln(series) and 1/series, for a constant term of 1."""

@@ -5,6 +5,7 @@ changes nothing in it. For anything unusual, damage included, it returns None an
 """
 
 import struct
+from collections.abc import Sequence
 from typing import Any
 
 import cramjam
@@ -13,7 +14,7 @@ import numpy as np
 import uproot
 import xxhash
 
-from netcumulants.cumulants.compiled import Array, kernel
+from netcumulants.cumulants.compiled import Array, kernel, read_only
 
 _KEY = struct.Struct(">iHiIH")  # bytes on disk, version, bytes unpacked, date, length of the key
 _KEY_END = struct.Struct(">iiB")  # entries, end of the data, flag
@@ -52,6 +53,24 @@ def _without_headers(data: Array, starts: Array, header: int) -> Array:
             out[filled + i] = data[first + i]
         filled += length
     return out
+
+
+@kernel
+def _swap_words(source: Array, out: Array) -> None:
+    for i in range(len(source)):
+        word = source[i]
+        out[i] = (word >> 24) | (word >> 8 & 0xFF00) | (word << 8 & 0xFF0000) | (word << 24 & 0xFF000000)
+
+
+def joined_in_native_order(pieces: Sequence[Array]) -> Array:
+    """Concatenate. ROOT's four-byte numbers get a vectorized byte swap, which is twice as fast as numpy's."""
+    if any(piece.dtype.itemsize != 4 or piece.dtype.isnative or piece.ndim != 1 for piece in pieces):
+        return np.concatenate(pieces, dtype=np.result_type(*{piece.dtype for piece in pieces}).newbyteorder("="))
+    out, filled = np.empty(sum(map(len, pieces)), np.uint32), 0
+    for piece in pieces:
+        _swap_words(read_only(np.ascontiguousarray(piece).view(np.uint32)), out[filled : filled + len(piece)])
+        filled += len(piece)
+    return out.view(pieces[0].dtype.newbyteorder("="))
 
 
 class FastBaskets:

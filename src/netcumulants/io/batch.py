@@ -1,6 +1,6 @@
 """A run of events as flat buffers, which is what the kernels read, and its awkward form."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -83,6 +83,13 @@ class EventBatch:
         values = [getattr(species, attribute) for species in self.species]
         return np.array(values, float if attribute == "mass" else np.int32).take(self.tracks[SPECIES])
 
+    def with_species(self, species: tuple[Species, ...]) -> "EventBatch":
+        """The same events, with their species numbered as in a longer list."""
+        if SPECIES not in self.tracks or species[: len(self.species)] == self.species:
+            return replace(self, species=species)
+        places = np.array([species.index(kind) for kind in self.species], np.int32)
+        return replace(self, species=species, tracks=self.tracks | {SPECIES: places.take(self.tracks[SPECIES])})
+
     def locate(self, track: int) -> str:
         """Where a track is, for a message."""
         event = int(np.searchsorted(self.offsets, track, side="right")) - 1
@@ -121,42 +128,81 @@ class EventBatch:
         return ak.zip({**self.events, "tracks": ak.unflatten(tracks, self.counts)}, depth_limit=1, behavior=behavior)
 
 
-def from_awkward(events: Any, source: str | None = None, first_entry: int = 0) -> EventBatch:
-    """Take event records with a field ``tracks``, or the jagged tracks alone."""
+def concatenate(batches: Sequence[EventBatch]) -> EventBatch:
+    """Join batches of one file."""
+    first = batches[0]
+    if len(batches) == 1:
+        return first
+    species = tuple(dict.fromkeys(kind for batch in batches for kind in batch.species))
+    parts = [batch.with_species(species) for batch in batches]
+    tracks = {name: np.concatenate([part.tracks[name] for part in parts]) for name in first.tracks}
+    events = {name: np.concatenate([part.events[name] for part in parts]) for name in first.events}
+    offsets = offsets_of(np.concatenate([part.counts for part in parts]))
+    return EventBatch(offsets, tracks, events, species, first.origin)
+
+
+def regrouped(batches: Iterable[EventBatch], size: int) -> Iterator[EventBatch]:
+    """Join small batches until they hold `size` tracks and events."""
+    pending: list[EventBatch] = []
+    held = 0
+    for batch in batches:
+        pending.append(batch)
+        held += len(batch) + int(batch.offsets[-1])
+        if held >= size:
+            yield concatenate(pending)
+            pending, held = [], 0
+    if pending:
+        yield concatenate(pending)
+
+
+def _flat(column: Any, name: str) -> Array:
+    try:
+        return np.ascontiguousarray(ak.to_numpy(column, allow_missing=False))
+    except ValueError:
+        raise InputError(f"the field {name} has missing values, or is not one number each") from None
+
+
+def _unchecked(events: Any, source: str | None, first_entry: int) -> EventBatch:
+    """The buffers of event records with a field ``tracks``, or of the jagged tracks alone."""
     has_records = "tracks" in ak.fields(events)
     jagged = events["tracks"] if has_records else events
     fields = set(ak.fields(jagged))
-    if jagged.ndim != 2 or not ({"px", "py", "pz"} <= fields or {"pt", "eta"} <= fields):
+    if not ({"px", "py", "pz"} <= fields or {"pt", "eta"} <= fields) or jagged.ndim != 2:
         raise InputError("each event needs a list of tracks with the fields px, py and pz, or pt and eta")
     if not fields & {"pdg", "charge"}:
         raise InputError("the tracks need a field pdg or charge")
-
-    def flat(column: Any, name: str) -> Array:
-        try:
-            return np.ascontiguousarray(ak.to_numpy(column, allow_missing=False))
-        except ValueError:
-            raise InputError(f"the field {name} has missing values, or is not one number each") from None
-
-    tracks = {name: flat(ak.flatten(jagged[name]), name) for name in fields if jagged[name].ndim == 2}
+    fields -= {"mass", SPECIES} | ({"pt", "eta"} if "px" in fields else set())
+    tracks = {name: _flat(ak.flatten(jagged[name]), name) for name in sorted(fields) if jagged[name].ndim == 2}
     columns = {
-        name: flat(events[name], name)
+        name: _flat(events[name], name)
         for name in (ak.fields(events) if has_records else ())
         if events[name].ndim == 1 and not ak.fields(events[name])
     }
-    species: tuple[Species, ...] = ()
-    if "pdg" in tracks:
-        species, tracks[SPECIES] = encode_species(CodeScheme(), tracks.pop("pdg"), None, tracks.pop("charge", None))
-    if "px" in tracks:
-        tracks.pop("pt", None)
     entry = columns.setdefault("entry", first_entry + np.arange(len(jagged)))
     if "key" not in columns:
         # Without a name for the source, its momenta tell one chunk's random numbers from the next one's.
         identity = source or xxhash.xxh3_64_hexdigest(tracks["px" if "px" in tracks else "pt"].data)
         columns["key"] = event_keys(identity, entry)
-    offsets = offsets_of(flat(ak.num(jagged), "tracks"))
-    batch = EventBatch(offsets, tracks, with_defaults(columns, len(jagged)), species, source or "the events")
-    check_momenta(batch)
-    return batch
+    offsets = offsets_of(_flat(ak.num(jagged), "tracks"))
+    return EventBatch(offsets, tracks, with_defaults(columns, len(jagged)), origin=source or "the events")
+
+
+def _checked(batch: EventBatch) -> EventBatch:
+    check_tracks(batch)
+    tracks = batch.tracks
+    if "pdg" not in tracks:
+        return batch
+    species, tracks[SPECIES] = encode_species(CodeScheme(), tracks.pop("pdg"), None, tracks.pop("charge", None))
+    return replace(batch, species=species)
+
+
+def from_awkward(events: Any) -> EventBatch:
+    return _checked(_unchecked(events, None, 0))
+
+
+def batches_from_awkward(events: Any, source: str | None, first_entry: int, particles: int) -> Iterator[EventBatch]:
+    whole = _unchecked(events, source, first_entry)
+    return (_checked(whole.slice(*span)) for span in split_by_size(whole.offsets, particles, particles))
 
 
 def with_defaults(events: dict[str, Array], count: int) -> dict[str, Array]:
@@ -168,13 +214,29 @@ def with_defaults(events: dict[str, Array], count: int) -> dict[str, Array]:
     return events
 
 
-def check_momenta(batch: EventBatch) -> None:
-    for name in ("px", "py", "pz", "pt", "eta"):
-        column = batch.tracks.get(name)
-        if column is None or len(column) == 0:
-            continue
-        # A spectator with pT = 0 has an infinite η.
-        valid = ~np.isnan(column) if name == "eta" else np.isfinite(column)
+@kernel
+def _all_finite(values: Array) -> bool:
+    bad = False
+    for i in range(len(values)):
+        bad |= values[i] - values[i] != 0
+    return not bad
+
+
+def check_tracks(batch: EventBatch) -> None:
+    tracks = batch.tracks
+
+    def require(name: str, valid: Array, rule: str) -> None:
         if not valid.all():
             track = int(np.argmin(valid))
-            raise InputError(f"{batch.locate(track)}: {name} is {column[track]}; momenta must be finite")
+            raise InputError(f"{batch.locate(track)}: {name} is {tracks[name][track]}; {rule}")
+
+    for name in ("px", "py", "pz", "pt", "y"):
+        if name in tracks and not _all_finite(tracks[name]):
+            require(name, np.isfinite(tracks[name]), "momenta must be finite")
+    if "eta" in tracks:  # a spectator with pT = 0 has an infinite η
+        require("eta", ~np.isnan(tracks["eta"]), "momenta must be finite")
+    if "pt" in tracks:
+        hint = 'if its sign is the charge, put charge = { sign_of = "BRANCH" } under [input.tracks]'
+        require("pt", tracks["pt"] >= 0, hint)
+    if "charge" in tracks and tracks["charge"].dtype.kind == "f":
+        require("charge", tracks["charge"] == np.rint(tracks["charge"]), "a charge must be a whole number")

@@ -83,16 +83,25 @@ def encode_species(
 ) -> tuple[tuple[Species, ...], Array]:
     """The species that occur, and each particle's place among them."""
     key = _whole(code, "species code")
-    packed = isospin is not None or charge is not None
-    if packed:
-        key = key.astype(np.int64)
-        for column, what in ((isospin, "isospin"), (charge, "charge")):
-            key = key * 256 + (128 if column is None else np.clip(_whole(column, what), -127, 127) + 128)
+    if isospin is not None:
+        key = _packed(key, isospin, "isospin")
     distinct, index = factorize(key)
     if len(distinct) > MAX_SPECIES:
         raise InputError(f"there are more than {MAX_SPECIES} different species codes, so they are not species")
-    triples = [(k >> 16, (k >> 8 & 255) - 128, (k & 255) - 128) if packed else (k, 0, 0) for k in distinct.tolist()]
-    return tuple(scheme.species(*triple) for triple in triples), index
+    codes = [(k, 0) if isospin is None else _unpacked(k) for k in distinct.tolist()]
+    species = tuple(scheme.species(*pair, 0) for pair in codes)
+    if charge is None or all(kind.pdg for kind in species):
+        return species, index
+    distinct, index = factorize(_packed(index, charge, "charge"))
+    return tuple(scheme.species(*codes[place], q) for place, q in map(_unpacked, distinct.tolist())), index
+
+
+def _packed(key: Array, small: Array, what: str) -> Array:
+    return np.asarray(key.astype(np.int64) * 256 + np.clip(_whole(small, what), -127, 127) + 128)
+
+
+def _unpacked(key: int) -> tuple[int, int]:
+    return key >> 8, (key & 255) - 128
 
 
 def check_looks_like_pdg(code: Array) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 from netcumulants.config import load_config
 from netcumulants.config.schema import Input
 from netcumulants.errors import InputError
-from netcumulants.io.batch import SPECIES, EventBatch, check_momenta
+from netcumulants.io.batch import SPECIES, EventBatch, check_tracks
 from netcumulants.io.paths import Inputs, expand_inputs
 from netcumulants.io.root import probe_root, read_root
 from netcumulants.io.source import Needs, Source
@@ -43,13 +43,6 @@ def check_distinct(sources: Iterable[Source]) -> None:
 def _complete_kinematics(batch: EventBatch, settings: Input) -> None:
     """Derive η from a stored rapidity, and apply the rapidity shift."""
     tracks, shift = batch.tracks, settings.rapidity_shift
-    if "pt" in tracks and (tracks["pt"] < 0).any():
-        raise InputError(
-            f"{batch.locate(int(np.argmax(tracks['pt'] < 0)))}: pT is negative. If its sign is the charge, "
-            'put charge = { sign_of = "BRANCH" } under [input.tracks]'
-        )
-    if "charge" in tracks and not np.all(np.abs(tracks["charge"]) == np.rint(np.abs(tracks["charge"]).clip(0, 127))):
-        raise InputError(f"{batch.origin}, from entry {batch.events['entry'][0]}: a charge is not a whole number")
     if "y" not in tracks and not (shift and SPECIES in tracks):
         return
     # Unknown species take the pion's mass, only to stay in the event; no rapidity cut accepts them.
@@ -83,7 +76,7 @@ def read_batches(
         if "px" in batch.tracks:
             batch.tracks.pop("pt", None)
             batch.tracks.pop("eta", None)
-        check_momenta(batch)
+        check_tracks(batch)
         if not source.skim:
             _complete_kinematics(batch, settings)
         yield batch

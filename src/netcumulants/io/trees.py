@@ -11,7 +11,7 @@ import uproot
 
 from netcumulants.cumulants.compiled import Array
 from netcumulants.errors import InputError, NetcumulantsError
-from netcumulants.io.baskets import Basket, FastBaskets
+from netcumulants.io.baskets import Basket, FastBaskets, joined_in_native_order
 from netcumulants.io.batch import offsets_of
 from netcumulants.io.streams import blaming, with_random_access
 
@@ -81,23 +81,22 @@ class BranchReader:
             start, index = start + high - low, index + 1
 
     def entry_after(self, start: int, stop: int, items: int) -> int:
-        """Where a range from `start` should end to hold about `items` items, and at least one entry."""
+        """Where a range from `start` should end to hold at most `items` items, but at least one entry."""
+        room = items
         for first, offsets, values in self._pieces(start, stop):
-            if values.size > items:
-                fit = (
-                    items // values[0].size
-                    if offsets is None
-                    else np.searchsorted(offsets, offsets[0] + items, "right") - 1
-                )
-                return max(first + int(fit), start + 1)
-            items -= values.size
+            if values.size > room:
+                fit = room // values[0].size if offsets is None else int((offsets <= offsets[0] + room).sum()) - 1
+                return max(first + fit, start + 1)
+            room -= values.size
+            if room < min(values.size, items // 2):
+                # The next basket will not fit either, and unpacking it now would push this one out of the cache.
+                return first + len(values if offsets is None else offsets[1:])
         return stop
 
     def read(self, start: int, stop: int) -> Basket:
         _, offsets, items = zip(*self._pieces(start, stop), strict=True)
-        native = np.result_type(*items) if items[0].dtype.kind == "U" else items[0].dtype.newbyteorder("=")
         counts = None if offsets[0] is None else np.concatenate([o[1:] - o[:-1] for o in offsets])
-        return counts, np.concatenate(items, dtype=native)
+        return counts, joined_in_native_order(items)
 
 
 class Tree:

@@ -13,6 +13,7 @@ from netcumulants.config.loading import plain
 from netcumulants.errors import OutputError
 from netcumulants.results import figures
 from netcumulants.results.display import as_report
+from netcumulants.results.painter import render_all
 from netcumulants.results.result import TABLES, Result
 from netcumulants.storage import SUMS_FILE, SUMS_FORMAT, write_archive
 from netcumulants.version import __version__
@@ -38,12 +39,13 @@ def _write_files(result: Result, folder: Path) -> list[str]:
     settings = tomli_w.dumps(resolved)
     (folder / "resolved_config.toml").write_bytes(_printable(settings))
 
-    images = {}
-    for name, wanted in figures.planned_figures(result).items():
-        figure = figures.draw(result, wanted)
-        images[name] = wanted.title, figures.render(figure, "png")
-        (folder / f"{name}.png").write_bytes(images[name][1])
-        (folder / f"{name}.pdf").write_bytes(figures.render(figure, "pdf"))
+    planned = figures.planned_figures(result)
+    charts = {name: figures.chart_of(result, wanted) for name, wanted in planned.items()}
+    jobs = {f"{name}.{kind}": (chart, kind) for name, chart in charts.items() for kind in ("png", "pdf")}
+    rendered = dict(zip(jobs, render_all(list(jobs.values())), strict=True))
+    for name, content in rendered.items():
+        (folder / name).write_bytes(content)
+    images = {name: (wanted.title, rendered[f"{name}.png"]) for name, wanted in planned.items()}
     (folder / "report.html").write_bytes(_printable(as_report(result, images, settings)))
 
     output = result.config.output

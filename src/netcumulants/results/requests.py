@@ -37,9 +37,7 @@ def check_requests(config: Config, variants: list[Variant]) -> None:
             key[:2] == (v.selection, NOMINAL) for key in partners(variants) for v in shown
         ):
             raise ConfigError(f"{where}: a comparison needs simulated losses or a baseline")
-        if figure.kind == "pid" and not any(
-            v.settings.pid.has_tpc_cuts or v.settings.pid.method == "identity" for v in nominal
-        ):
+        if figure.kind == "pid" and not any(v.settings.pid.uses_tpc for v in nominal):
             raise ConfigError(f"{where}: no selection uses dE/dx or nσ")
         if (figure.centrality_class or 0) >= classes:
             raise ConfigError(f"{where}: centrality_class counts from 0, and there are {classes} classes")

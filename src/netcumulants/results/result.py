@@ -235,9 +235,10 @@ class Result:
 
     def plot(self, figure: str | None = None, **settings: Any) -> Any:
         """A matplotlib figure: one that the config names, or one from the keys of a ``[figures.NAME]`` table."""
-        from netcumulants.results.figures import requested_figure
+        from netcumulants.results.drawing import draw
+        from netcumulants.results.figures import requested_chart
 
-        return requested_figure(self, figure, settings)
+        return draw(requested_chart(self, figure, settings))
 
     def write(self, folder: str | os.PathLike[str]) -> None:
         """Write the tables, sums, settings, figures and report. A failure leaves the folder as it was."""

@@ -31,7 +31,7 @@ def multiplicity(events: Any, estimator: str = "refmult2") -> Any:
     """Each event's RefMult (charged, |η| < 0.5), RefMult2 (charged, 0.5 < |η| < 1) or RefMult3 (π and K, |η| < 1)."""
     if estimator not in COUNTED_ESTIMATORS:
         raise ConfigError(f"unknown estimator {estimator!r}: use {', '.join(COUNTED_ESTIMATORS)}")
-    batch = from_awkward(events, "the events")
+    batch = from_awkward(events)
     if stored_count(estimator) in batch.events:
         return ak.Array(batch.events[stored_count(estimator)])
     return ak.Array(preselect(batch, Envelope(), estimator).counted)

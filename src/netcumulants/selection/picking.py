@@ -35,7 +35,7 @@ class Picker:
         self.detector = detector_model(settings.detector)
         if pid.resolution is not None:
             self.detector = replace(self.detector, resolution=pid.resolution)
-        self.uses_tpc = pid.has_tpc_cuts or pid.method == "identity"
+        self.uses_tpc = pid.uses_tpc
         self.uses_pid = self.uses_tpc or pid.uses_tof
         self._families = HADRONS if pid.rejection or pid.method == "identity" else tuple(pid.species)
         # Equal keys mean equal masks, which selections then share.

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from netcumulants.config.settings import Acceptance
-from netcumulants.cumulants.compiled import Array, kernel
+from netcumulants.cumulants.compiled import Array, gather, inlined, kernel, read_only
 from netcumulants.errors import ConfigError
 from netcumulants.io.batch import SPECIES, EventBatch
 from netcumulants.species import Species, from_pdg, hadron_mass, standard_species, unknown
@@ -15,6 +15,7 @@ from netcumulants.species import Species, from_pdg, hadron_mass, standard_specie
 # The range of |η| that each estimator counts in.
 ESTIMATOR_ETA = {"refmult": (0.0, 0.5), "refmult2": (0.5, 1.0), "refmult3": (0.0, 1.0)}
 _WANTED, _COUNTED, _PION = 1, 2, 4
+_PION_SAMPLE = 64  # particles per event
 # The exact cuts come later, and rounding here must not take a track from them.
 _SLACK = 1e-9
 _LARGEST_ANGLE = 300.0
@@ -64,37 +65,62 @@ class Envelope:
         return next((str(from_pdg(code)) for code in other.codes if not self.wants(from_pdg(code))), None)
 
 
+@inlined
+def _mark(first: Array, second: Array, along: Array, angular: bool, bounds: Array, marks: Array) -> None:
+    """Flag the particles whose momenta are in the envelope or the estimator's range, in a loop that vectorizes.
+
+    |η| < a is tested as pz² < sinh²a·pT², or as η² < a² if the columns are `angular` (pT, pT, η).
+    """
+    pt_low, pt_high, slope, margin, count_low, count_high = bounds
+    for i in range(len(along)):
+        x, y, z = np.float64(first[i]), np.float64(second[i]), np.float64(along[i])
+        pt2, z2 = x * x + (0.0 if angular else y * y), z * z
+        unit = 1.0 if angular else pt2
+        wanted = (pt2 >= pt_low) & (pt2 <= pt_high) & (z2 <= slope * unit + margin)
+        marks[i] = _WANTED * wanted + _COUNTED * ((z2 > count_low * unit) & (z2 < count_high * unit))
+
+
 @kernel
 def _preselect(
-    offsets: Array, first: Array, second: Array, along: Array, angular: bool, species: Array, flags: Array,
-    margin: Array, bounds: Array,
-) -> tuple[Array, Array, Array, int, int]:  # fmt: skip
-    """Test |η| < a as pz² < sinh²a·pT², or as η² < a² if `angular`, with no branch that depends on the data."""
-    pt_low, pt_high, slope, count_low, count_high = bounds
-    kept = np.empty(len(along) + 1, np.uint32)
+    offsets: Array, first: Array, second: Array, along: Array, angular: bool, bounds: Array, species: Array,
+    flags: Array, momenta: Array, labels: Array,
+) -> tuple[Array, Array, Array]:  # fmt: skip
+    """Copy the wanted particles to `momenta` and `labels` (species, position), event by event, while in cache.
+
+    Returns their offsets, each event's count, and a sample of the pions' directions. No branch depends on
+    the data: each particle is written, and the cursor moves on only if it is to stay.
+    """
     kept_offsets, counted = np.zeros(len(offsets), np.int64), np.zeros(len(offsets) - 1, np.int64)
-    filled, pions, forward = np.uint64(0), 0, 0
+    longest = 0
     for event in range(len(offsets) - 1):
-        count = 0
-        for i in range(np.uint64(offsets[event]), np.uint64(offsets[event + 1])):
-            x, y, z = np.float64(first[i]), 0.0 if angular else np.float64(second[i]), np.float64(along[i])
-            pt2, z2, kind = x * x + y * y, z * z, np.uint32(species[i])
-            unit = 1.0 if angular else pt2
-            flag = flags[kind]
-            count += (flag >> 1) & (z2 > count_low * unit) & (z2 < count_high * unit)
-            pions += flag >> 2
-            forward += (flag >> 2) & (z > 0.0)
-            kept[filled] = i
-            filled += np.uint64(flag & (pt2 >= pt_low) & (pt2 <= pt_high) & (z2 <= slope * unit + margin[kind]))
+        longest = max(longest, offsets[event + 1] - offsets[event])
+    marks, marked = np.empty(longest, np.uint8), np.empty(longest + 1, np.uint32)
+    filled, pions = np.uint64(0), np.zeros(2, np.int64)
+    for event in range(len(offsets) - 1):
+        start, stop = offsets[event], offsets[event + 1]
+        _mark(first[start:stop], second[start:stop], along[start:stop], angular, bounds, marks)
+        found, count = np.uint64(0), 0
+        for position in range(stop - start):
+            marked[found] = position
+            found += np.uint64(marks[position] != 0)
+        for n in range(found):
+            i = np.uint64(start + marked[n])
+            both = marks[marked[n]] & flags[np.uint32(species[i])]
+            count += both >> 1
+            momenta[0, filled], momenta[1, filled], momenta[2, filled] = first[i], second[i], along[i]
+            labels[0, filled], labels[1, filled] = species[i], marked[n]
+            filled += np.uint64(both & _WANTED)
         counted[event], kept_offsets[event + 1] = count, filled
-    return kept[:filled], kept_offsets, counted, forward, pions - forward
+        for j in range(start, stop, 1 + (stop - start) // _PION_SAMPLE):
+            pions[np.uint8(along[j] <= 0)] += flags[np.uint32(species[j])] >> 2
+    return kept_offsets, counted, pions
 
 
 @dataclass(frozen=True)
 class Preselected:
     batch: EventBatch  # every event, with the tracks inside the envelope and their first ``position``
     counted: Array  # the estimator, for each event
-    pions: tuple[int, int]  # how many go forward and backward
+    pions: tuple[int, int]  # how many of a sample go forward and backward
 
 
 def species_or_charges(batch: EventBatch) -> tuple[tuple[Species, ...], Array]:
@@ -123,34 +149,43 @@ def preselect(batch: EventBatch, envelope: Envelope, estimator: str | None = Non
         return float(min(angle, _LARGEST_ANGLE) if angular else np.sinh(min(angle, _LARGEST_ANGLE))) ** 2
 
     # |y| < a means pz² < sinh²a·(pT² + m²), and PID may take any track for a proton.
-    heaviest = np.fmax([kind.mass for kind in species], hadron_mass("proton"))
-    margin = squared(envelope.y) * heaviest**2 * (1 + _SLACK)
-    if max(envelope.eta, envelope.y) >= _LARGEST_ANGLE or (angular and envelope.y):
-        margin[:] = np.inf
+    heaviest = np.nanmax([hadron_mass("proton"), *(kind.mass for kind in species if envelope.wants(kind))])
+    unbounded = max(envelope.eta, envelope.y) >= _LARGEST_ANGLE or (angular and envelope.y)
     low, high = ESTIMATOR_ETA[estimator or "refmult"]
     bounds = [
         envelope.pt_low**2 * (1 - _SLACK),
         envelope.pt_high**2 * (1 + _SLACK),
         squared(max(envelope.eta, envelope.y)) * (1 + _SLACK),
+        math.inf if unbounded else squared(envelope.y) * heaviest**2 * (1 + _SLACK),
         squared(low) if low else -1.0,
         squared(high),
     ]
-    columns = [tracks[name] for name in (("pt", "pt", "eta") if angular else ("px", "py", "pz"))]
-    dtype = np.float32 if all(column.dtype == np.float32 for column in columns) else np.float64
-    first, second, along = (np.ascontiguousarray(column, dtype) for column in columns)
-    kept, offsets, counted, forward, backward = _preselect(
+    names = ("pt", "pt", "eta") if angular else ("px", "py", "pz")
+    dtype = np.float32 if all(tracks[name].dtype == np.float32 for name in names) else np.float64
+    first, second, along = (read_only(np.ascontiguousarray(tracks[name], dtype)) for name in names)
+    momenta, labels = np.empty((3, len(index) + 1), dtype), np.empty((2, len(index) + 1), np.int32)
+    offsets, counted, (forward, backward) = _preselect(
         batch.offsets,
         first,
         second,
         along,
         angular,
-        index,
-        np.array(flags, np.int64),
-        margin,
         np.array(bounds),
+        index,
+        np.array(flags, np.uint8),
+        momenta,
+        labels,
     )
-    kept = kept.astype(np.intp)
-    inside = tracks if len(kept) == len(index) else {name: column.take(kept) for name, column in tracks.items()}
-    if "position" not in inside:
-        inside = inside | {"position": (kept - np.repeat(batch.offsets[:-1], np.diff(offsets))).astype(np.int32)}
+    copied = dict(
+        zip(
+            (*names, SPECIES, "position"),
+            [*momenta[:, : offsets[-1]].copy(), *labels[:, : offsets[-1]].copy()],
+            strict=True,
+        )
+    )
+    inside = {name: copied[name] for name in (*names, SPECIES) if name in tracks}
+    if others := [name for name in tracks if name not in inside]:
+        kept = copied["position"] + np.repeat(batch.offsets[:-1], np.diff(offsets))
+        inside |= {name: gather(tracks[name], kept) for name in others}
+    inside.setdefault("position", copied["position"])
     return Preselected(replace(batch, offsets=offsets, tracks=inside), counted, (int(forward), int(backward)))

@@ -9,7 +9,7 @@ import numpy as np
 
 from netcumulants.config.settings import UNFOLDING_METHODS
 from netcumulants.config.variants import CORRECTED, EXCLUSIVE, MEASURED, TRUE, Variant
-from netcumulants.cumulants.compiled import Array
+from netcumulants.cumulants.compiled import Array, gather
 from netcumulants.cumulants.kappa_sums import WeightedTracks
 from netcumulants.errors import ConfigError, EfficiencyError
 from netcumulants.selection.efficiency import EfficiencyModel
@@ -34,13 +34,12 @@ class _Picked:
     @classmethod
     def of(cls, tracks: Tracks, hypothesis: int, mask: Array) -> "_Picked":
         index = np.flatnonzero(mask)
-        return cls(hypothesis, index, tracks.event.take(index), tracks.kind(hypothesis).take(index))
+        return cls(hypothesis, index, gather(tracks.event, index), gather(tracks.kind(hypothesis), index))
 
     def subset(self, mask: Array, efficiency: Array | None = None) -> "_Picked":
         kept = np.flatnonzero(mask)
-        columns = (column.take(kept) for column in (self.index, self.event, self.kind))
-        index, event, kind = columns
-        return _Picked(self.hypothesis, index, event, kind, None if efficiency is None else efficiency.take(kept))
+        index, event, kind = (gather(column, kept) for column in (self.index, self.event, self.kind))
+        return _Picked(self.hypothesis, index, event, kind, None if efficiency is None else gather(efficiency, kept))
 
     def weighted(self, vectors: Array, weights: Array | None = None) -> WeightedTracks:
         return WeightedTracks(self.event, self.kind, vectors[:, None], None if weights is None else weights[:, None])
@@ -55,6 +54,7 @@ class Weigher:
         self._unfolding, self._pid, self._stages = unfolding, variant.settings.pid, variant.stages
         counted = weight_table(variables, standard_species()).reshape(len(HADRONS) + 1, -1).any(axis=1)
         self._hypotheses = [int(h) for h in np.flatnonzero(counted)]
+        self._vectors_key = ("vectors", repr(variables))
         self._check()
 
     def _check(self) -> None:
@@ -80,8 +80,7 @@ class Weigher:
                 )
 
     def _vectors(self, tracks: Tracks) -> Array:
-        key = ("vectors", repr(self.variables))
-        return tracks.cached(key, lambda: weight_table(self.variables, tracks.species))
+        return tracks.cached(self._vectors_key, lambda: weight_table(self.variables, tracks.species))
 
     def _by_truth(self, tracks: Tracks) -> Array:
         """The tracks that pass, and that their own species makes count."""
