@@ -154,7 +154,7 @@ class Benchmarks:
         compare("Run on the full zlib file / on its skim", "≥ 8", job(JOB, self.zlib), job(JOB, skim))
 
     def bench_variations(self):
-        path = self.sample("detector", detector=True)
+        path = self.sample("detector", 5 * self.events // 2, detector=True)
         shipped = nc.load_config(DATA).model_dump(exclude_unset=True, exclude={"scans", "figures"})
         variations = tomllib.loads(DATA.read_text())["variations"]
         for number in range(20 - len(variations)):

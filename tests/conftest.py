@@ -3,10 +3,10 @@ import os
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import pytest
+from helpers import PUBLIC
 from hypothesis import settings
 
 import netcumulants as nc
-from helpers import PUBLIC
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")

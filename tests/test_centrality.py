@@ -1,9 +1,9 @@
 import awkward as ak
 import numpy as np
 import pytest
+from helpers import changed, counted_tracks, with_columns
 
 import netcumulants as nc
-from helpers import changed, counted_tracks, with_columns
 
 
 def classes(events, **centrality):

@@ -5,8 +5,6 @@ import hist
 import numpy as np
 import pytest
 import uproot
-
-import netcumulants as nc
 from helpers import (
     LAYOUTS,
     REFERENCE,
@@ -16,6 +14,8 @@ from helpers import (
     mixed_config,
     with_columns,
 )
+
+import netcumulants as nc
 
 CLEAN = (REFERENCE / "efficiency.csv").read_text()
 ROWS = [line.split(",") for line in CLEAN.splitlines()]

@@ -6,11 +6,11 @@ from fractions import Fraction
 import awkward as ak
 import numpy as np
 import pytest
+from helpers import counted_tracks, factors_of, joint_cumulant
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import netcumulants as nc
-from helpers import counted_tracks, factors_of, joint_cumulant
 
 
 def test_unbiased_has_no_bias_at_fourth_order_with_four_events():

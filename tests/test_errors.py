@@ -1,12 +1,11 @@
 """The statistical errors, against the scatter of pseudo-experiments."""
 
 import numpy as np
+import pulls
 import pytest
-
-import netcumulants as nc
 from helpers import counted_tracks, with_columns
 
-import pulls
+import netcumulants as nc
 
 
 def test_pulls_with_the_bin_width_correction():

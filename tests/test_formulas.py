@@ -5,10 +5,10 @@ import itertools
 import awkward as ak
 import numpy as np
 import pytest
+from helpers import counted_tracks, joint_cumulant
 from scipy import stats
 
 import netcumulants as nc
-from helpers import counted_tracks, joint_cumulant
 
 c = joint_cumulant
 

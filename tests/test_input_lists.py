@@ -6,10 +6,10 @@ import threading
 from functools import partial
 
 import pytest
-
-import netcumulants as nc
 from helpers import LAYOUTS, MIXED, assert_gives_reference
 from test_text_input import FIXED, f14
+
+import netcumulants as nc
 
 
 @pytest.fixture

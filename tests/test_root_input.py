@@ -5,8 +5,6 @@ import numpy as np
 import pytest
 import tomli_w
 import uproot
-
-import netcumulants as nc
 from helpers import (
     LAYOUTS,
     MIXED,
@@ -18,6 +16,8 @@ from helpers import (
     write_star,
     write_tree,
 )
+
+import netcumulants as nc
 from netcumulants.io.baskets import FastBaskets
 
 STAR = star_arrays()

@@ -43,7 +43,7 @@ from netcumulants.sums import (
 )
 
 # Selections work on slices that are large enough to hide Python's overhead, and small enough for the cache.
-_SLICE_TRACKS = 150_000
+_SLICE_TRACKS = 100_000
 _ESTIMATOR = "centrality estimator"
 _ALWAYS_READ = {"npart", "b", "collided", "entry", "multiplicity"}
 

@@ -9,7 +9,7 @@ from netcumulants.io.source import Source
 from netcumulants.sums import InputRecord, Sums, added
 
 # In chunks. A task should outweigh sending its sums back, and be short enough to lose in a crash.
-_SMALLEST_TASK, _LARGEST_TASK = 10, 200
+_SMALLEST_TASK, _LARGEST_TASK = 10, 250
 
 
 @dataclass(frozen=True)

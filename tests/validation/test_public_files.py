@@ -5,9 +5,9 @@ import gzip
 import awkward as ak
 import numpy as np
 import pytest
+from helpers import MIXED, assert_gives_reference, assert_standard_normal, cli, read_csv
 
 import netcumulants as nc
-from helpers import MIXED, assert_gives_reference, assert_standard_normal, cli, read_csv
 
 GOLD = "urqmd.auau.25gev.mbias.root"
 

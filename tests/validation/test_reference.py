@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
+from helpers import LAYOUTS, MIXED, REFERENCE, assert_gives_reference, cli, mixed_config, read_csv
 
 import netcumulants as nc
-from helpers import LAYOUTS, MIXED, REFERENCE, assert_gives_reference, cli, mixed_config, read_csv
 
 LAYOUT_NAMES = {
     "ampt": "ampt",

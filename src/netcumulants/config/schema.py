@@ -50,7 +50,7 @@ class Input(Table):
     rapidity_shift: Annotated[Finite, Field(ge=-20, le=20)] = 0.0
     rapidity_of: Literal["pion", "kaon", "proton"] = "proton"
     keep_no_collision: bool = False
-    chunk_particles: Annotated[Whole, Field(ge=1, le=100_000_000)] = 1_000_000
+    chunk_particles: Annotated[Whole, Field(ge=1, le=100_000_000)] = 800_000
 
     @field_validator("private_codes", mode="before")
     @classmethod

@@ -80,7 +80,7 @@ def _fill(
     """
     terms = series.shape[1]
     log, m, other = np.zeros((terms, _LANES)), np.zeros((terms, _LANES)), np.zeros((terms, _LANES))
-    u, one, paired = np.zeros((powers.shape[1], _LANES)), np.empty(terms), np.empty(terms)
+    u, own, paired = np.zeros((powers.shape[1], _LANES)), np.empty((4, terms)), np.empty((4, terms))
     for first in range(0, len(events), _LANES):
         block = events[first : first + _LANES]
         _shifted_exp(series, block, slots, shift, exp_table, log, m)
@@ -90,24 +90,28 @@ def _fill(
             for lane in range(_LANES):
                 u[term, lane] = m[term, lane] if term < terms else 0.0
         _add_products(power_table, u, u, u)
-        for lane in range(len(block)):
+        lane = 0
+        while lane < len(block):
             slot = np.uint64(slots[block[lane]])
-            for term in range(len(u)):
-                powers[slot, term] += u[term, lane]
-            for term in range(terms):
-                one[term], paired[term] = m[term, lane], other[term, lane]
+            # Up to four events of one bin go in together, so that its sums are read and written once.
+            for n in range(4):
+                present = lane < len(block) and slots[block[lane]] == slot
+                has_partner = present and len(partner) > 0 and in_partner[block[lane]]
+                for term in range(terms):
+                    own[n, term] = m[term, lane] if present else 0.0
+                    paired[n, term] = other[term, lane] if has_partner else 0.0
+                for term in range(len(u) if present else 0):
+                    powers[slot, term] += u[term, lane]
+                lane += present
             # Unsigned indices spare numba its check for negative ones, which stops vectorization.
             start = np.uint64(0)
             for i in range(terms):
-                left = one[i]
+                a, b, c, d = own[0, i], own[1, i], own[2, i], own[3, i]
                 for j in range(i + 1):
-                    outer[slot, start + np.uint64(j)] += left * one[j]
+                    outer[slot, start + np.uint64(j)] += a * own[0, j] + b * own[1, j] + c * own[2, j] + d * own[3, j]
                 start += np.uint64(i + 1)
-            if len(partner) and in_partner[block[lane]]:
-                for i in range(terms):
-                    left = one[i]
-                    for j in range(terms):
-                        cross[slot, i, j] += left * paired[j]
+                for j in range(terms if len(partner) else 0):
+                    cross[slot, i, j] += a * paired[0, j] + b * paired[1, j] + c * paired[2, j] + d * paired[3, j]
 
 
 @kernel
@@ -267,7 +271,7 @@ class Accumulator:
         """The rows of these distinct bins, adding the ones that are new."""
         known, index = factorize(np.concatenate([self._store["bin"][: self._used], labels]))
         if len(known) > len(self._store["bin"]):
-            self._reserve(2 * len(known))
+            self._reserve(len(known) + len(known) // 4)
         slots = index[self._used :]
         self._used = len(known)
         self._store["bin"][: self._used] = known

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 Array = NDArray[Any]
 _Function = TypeVar("_Function", bound=Callable[..., Any])
-_SMALL = 4096
+_SMALL, _BLOCK = 4096, 1024
 
 
 def kernel(function: _Function) -> _Function:
@@ -41,7 +41,7 @@ def _gather(words: Array, index: Array, out: Array) -> None:
 
 def gather(values: Array, index: Array) -> Array:
     """values[index] with no check of the bounds, which lets the processor overlap its cache misses."""
-    if values.dtype.itemsize not in (4, 8) or values.ndim != 1 or not values.flags.c_contiguous:
+    if values.dtype.itemsize not in (1, 4, 8) or values.ndim != 1 or not values.flags.c_contiguous:
         return values.take(index, axis=0)
     words = read_only(values.view(f"u{values.dtype.itemsize}"))
     out = np.empty(len(index), words.dtype)
@@ -53,26 +53,28 @@ def gather(values: Array, index: Array) -> Array:
 def _factorize(values: Array, index: Array, distinct: Array) -> int:
     """Small values, such as most PDG codes, have a cell each. The others go through a hash table."""
     mask = np.uint64(4 * len(distinct) - 1)
-    table, direct = np.full(4 * len(distinct), -1, np.int32), np.full(2 * _SMALL, -1, np.int32)
+    table, direct = np.full(4 * len(distinct), -1, np.int32), np.full(2 * _SMALL + 1, -1, np.int32)
     found = 0
-    for i in range(len(values)):
-        value = values[i]
-        small = np.uint64(value + _SMALL)
-        if small < np.uint64(2 * _SMALL) and direct[small] >= 0:
-            index[i] = direct[small]
-            continue
-        cell = (np.uint64(value) * np.uint64(0x9E3779B97F4A7C15) >> np.uint64(40)) & mask
-        while table[cell] >= 0 and distinct[np.uint32(table[cell])] != value:
-            cell = (cell + np.uint64(1)) & mask
-        if table[cell] < 0:
-            if found == len(distinct):
-                return -1
-            table[cell] = found
-            distinct[found] = value
-            found += 1
-        index[i] = table[cell]
-        if small < np.uint64(2 * _SMALL):
-            direct[small] = table[cell]
+    for start in range(0, len(values), _BLOCK):
+        block, places, misses = values[start : start + _BLOCK], index[start : start + _BLOCK], 0
+        for i in range(len(block)):
+            place = direct[min(np.uint64(block[i] + _SMALL), np.uint64(2 * _SMALL))]
+            places[i], misses = place, misses | place
+        for i in range(len(block) if misses < 0 else 0):
+            if places[i] >= 0:
+                continue
+            value = block[i]
+            cell = (np.uint64(value) * np.uint64(0x9E3779B97F4A7C15) >> np.uint64(40)) & mask
+            while table[cell] >= 0 and distinct[np.uint32(table[cell])] != value:
+                cell = (cell + np.uint64(1)) & mask
+            if table[cell] < 0:
+                if found == len(distinct):
+                    return -1
+                table[cell], distinct[found] = found, value
+                found += 1
+            places[i] = table[cell]
+            if -_SMALL <= value < _SMALL:
+                direct[value + _SMALL] = table[cell]
     return found
 
 

@@ -5,7 +5,6 @@ changes nothing in it. For anything unusual, damage included, it returns None an
 """
 
 import struct
-from collections.abc import Sequence
 from typing import Any
 
 import cramjam
@@ -62,15 +61,12 @@ def _swap_words(source: Array, out: Array) -> None:
         out[i] = (word >> 24) | (word >> 8 & 0xFF00) | (word << 8 & 0xFF0000) | (word << 24 & 0xFF000000)
 
 
-def joined_in_native_order(pieces: Sequence[Array]) -> Array:
-    """Concatenate. ROOT's four-byte numbers get a vectorized byte swap, which is twice as fast as numpy's."""
-    if any(piece.dtype.itemsize != 4 or piece.dtype.isnative or piece.ndim != 1 for piece in pieces):
-        return np.concatenate(pieces, dtype=np.result_type(*{piece.dtype for piece in pieces}).newbyteorder("="))
-    out, filled = np.empty(sum(map(len, pieces)), np.uint32), 0
-    for piece in pieces:
-        _swap_words(read_only(np.ascontiguousarray(piece).view(np.uint32)), out[filled : filled + len(piece)])
-        filled += len(piece)
-    return out.view(pieces[0].dtype.newbyteorder("="))
+def copy_to_native(items: Array, out: Array) -> None:
+    """ROOT's four-byte numbers get a vectorized byte swap, which is twice as fast as numpy's."""
+    if items.ndim == 1 and items.dtype.itemsize == 4 and items.dtype == out.dtype.newbyteorder():
+        _swap_words(read_only(np.ascontiguousarray(items).view(np.uint32)), out.view(np.uint32))
+    else:
+        out[:] = items
 
 
 class FastBaskets:

@@ -8,7 +8,7 @@ import awkward as ak
 import numpy as np
 import xxhash
 
-from netcumulants.cumulants.compiled import Array, inlined, kernel
+from netcumulants.cumulants.compiled import Array, gather, inlined, kernel
 from netcumulants.errors import InputError
 from netcumulants.io.codes import CodeScheme, encode_species
 from netcumulants.species import Species
@@ -88,7 +88,7 @@ class EventBatch:
         if SPECIES not in self.tracks or species[: len(self.species)] == self.species:
             return replace(self, species=species)
         places = np.array([species.index(kind) for kind in self.species], np.int32)
-        return replace(self, species=species, tracks=self.tracks | {SPECIES: places.take(self.tracks[SPECIES])})
+        return replace(self, species=species, tracks=self.tracks | {SPECIES: gather(places, self.tracks[SPECIES])})
 
     def locate(self, track: int) -> str:
         """Where a track is, for a message."""

@@ -39,6 +39,7 @@ _CORE_TRACK_COLUMNS = (
 )
 _SAMPLE_PARTICLES = 5000
 _MAX_BATCH_ENTRIES = 200_000
+_MAX_PREALLOCATED = 10_000_000
 _GOLD_ON_GOLD = 394
 _NO_TOF_MATCH = -999.0
 
@@ -199,7 +200,8 @@ def _read_tracks(
 
     def flat(branch: str) -> Array:
         nonlocal expected, counted_by
-        counts, values = tree.reader(branch).read(start, stop)
+        likely = 0 if expected is None else int(np.clip(expected, 0, MAX_PARTICLES_PER_EVENT).sum())
+        counts, values = tree.reader(branch).read(start, stop, min(likely, _MAX_PREALLOCATED))
         if counts is None and values.ndim == 2:
             if "count" not in events:
                 raise InputError(f"{tree.path}: {branch} has a fixed size, so [input.events] needs count")
@@ -221,9 +223,10 @@ def _read_tracks(
         expected, counted_by = counts, branch
         return values
 
+    # The momenta go first: choosing the range has just brought one of them into the cache.
     tracks = {
         role: _converted(role, column, list(map(flat, column.branches)), f"{tree.path}, branch {role}")
-        for role, column in columns.items()
+        for role, column in sorted(columns.items(), key=lambda item: item[0] not in ("px", "pt"))
     }
     assert expected is not None
     return expected, tracks

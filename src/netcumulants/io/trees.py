@@ -11,10 +11,11 @@ import uproot
 
 from netcumulants.cumulants.compiled import Array
 from netcumulants.errors import InputError, NetcumulantsError
-from netcumulants.io.baskets import Basket, FastBaskets, joined_in_native_order
+from netcumulants.io.baskets import Basket, FastBaskets, copy_to_native
 from netcumulants.io.batch import offsets_of
 from netcumulants.io.streams import blaming, with_random_access
 
+_STRING_LENGTH = 40  # only the first word of a string is ever used
 _TREE_CLASSES = ("TTree", "TNtuple", "TNtupleD", "ROOT::RNTuple", "ROOT::Experimental::RNTuple")
 
 
@@ -41,7 +42,7 @@ def tree_names(file: Any) -> list[str]:
 
 def _as_basket(array: Any) -> Basket:
     if array.type.content.parameter("__array__") == "string":
-        return None, np.asarray(ak.to_numpy(array), str)
+        return None, np.asarray(ak.to_numpy(array), f"U{_STRING_LENGTH}")
     if array.ndim > 1 and not isinstance(array.type.content, ak.types.RegularType):
         return ak.to_numpy(ak.num(array)), ak.to_numpy(ak.flatten(array), allow_missing=False)
     return None, ak.to_numpy(array, allow_missing=False)
@@ -65,25 +66,28 @@ class BranchReader:
             self._loaded[index] = None if counts is None else offsets_of(counts), items
         return self._loaded[index]
 
-    def _pieces(self, start: int, stop: int) -> Iterator[tuple[int, Array | None, Array]]:
-        """For each basket in the range: its first entry there, its offsets there, and its items there."""
+    def _pieces(self, start: int, stop: int, keep: bool) -> Iterator[tuple[int, Array | None, Array]]:
+        """For each basket in the range: its first entry there, its offsets there, and its items there.
+
+        Without `keep`, a basket is freed once it is used up, and the next one gets its memory while in cache.
+        """
         index = bisect.bisect_right(self.edges, start) - 1
-        self._loaded = {number: basket for number, basket in self._loaded.items() if number >= index - 1}
         while start < stop:
-            if index + 1 >= len(self.edges):
-                raise InputError(f"{self._where} ends at entry {start}: the branches are of unequal length")
             offsets, items = self._basket(index)
             low, high = start - self.edges[index], min(stop, self.edges[index + 1]) - self.edges[index]
+            if not keep and stop >= self.edges[index + 1]:
+                del self._loaded[index]
             if offsets is None:
                 yield start, None, items[low:high]
             else:
                 yield start, offsets[low : high + 1], items[offsets[low] : offsets[high]]
+            del items
             start, index = start + high - low, index + 1
 
     def entry_after(self, start: int, stop: int, items: int) -> int:
         """Where a range from `start` should end to hold at most `items` items, but at least one entry."""
         room = items
-        for first, offsets, values in self._pieces(start, stop):
+        for first, offsets, values in self._pieces(start, stop, keep=True):
             if values.size > room:
                 fit = room // values[0].size if offsets is None else int((offsets <= offsets[0] + room).sum()) - 1
                 return max(first + fit, start + 1)
@@ -93,10 +97,23 @@ class BranchReader:
                 return first + len(values if offsets is None else offsets[1:])
         return stop
 
-    def read(self, start: int, stop: int) -> Basket:
-        _, offsets, items = zip(*self._pieces(start, stop), strict=True)
-        counts = None if offsets[0] is None else np.concatenate([o[1:] - o[:-1] for o in offsets])
-        return counts, joined_in_native_order(items)
+    def read(self, start: int, stop: int, expected: int = 0) -> Basket:
+        """The entries, in the machine's byte order. `expected` is the likely number of items."""
+        counts: list[Array] = []
+        out, filled = None, 0
+        for _, offsets, items in self._pieces(start, stop, keep=False):
+            if offsets is not None:
+                counts.append(offsets[1:] - offsets[:-1])
+            if out is None or filled + len(items) > len(out):
+                size = max(expected if counts else stop - start, 2 * filled + len(items))
+                earlier, out = out, np.empty((size, *items.shape[1:]), items.dtype.newbyteorder("="))
+                if earlier is not None:
+                    out[:filled] = earlier[:filled]
+            copy_to_native(items, out[filled : filled + len(items)])
+            filled += len(items)
+            del items
+        assert out is not None
+        return np.concatenate(counts) if counts else None, out[:filled]
 
 
 class Tree:

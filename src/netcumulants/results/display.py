@@ -56,7 +56,7 @@ def leading_quantities(result: Result, most: int) -> list[int]:
             len(factors[i]),
         ),
     )
-    return sorted([*range(len(factors), count)[: max(most - 6, 3)], *by_interest][:most])
+    return sorted([*range(len(factors), count)[: max(most - 6, most // 2)], *by_interest][:most])
 
 
 def _stream_grid(result: Result, key: StreamKey, most: int = sys.maxsize) -> Grid:

@@ -33,6 +33,7 @@ _STYLE: dict[Any, Any] = {
 _PANEL, _LEFT, _GAP, _BOTTOM, _LINE = (2.75, 2.3), 0.95, 0.18, 0.85, 0.27
 # The dE/dx at which each band is labelled.
 _LABEL_HEIGHTS = (1.05, 3.6, 7.0)
+_FAST_PNG = {"compress_level": 3}
 
 
 @contextmanager
@@ -54,7 +55,7 @@ class _Figure(Figure):
 
 def _encoded(figure: Figure, kind: str, dpi: int) -> bytes:
     buffer = io.BytesIO()
-    options: dict[str, Any] = {"metadata": {"CreationDate": None}} if kind == "pdf" else {}
+    options: dict[str, Any] = {"metadata": {"CreationDate": None}} if kind == "pdf" else {"pil_kwargs": _FAST_PNG}
     figure.savefig(buffer, format=kind, dpi=dpi, **options)
     return buffer.getvalue()
 

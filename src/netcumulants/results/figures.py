@@ -29,7 +29,7 @@ _STAGE_STYLES = {
 }
 _LEVEL_STYLES = (("#000000", "--"), ("#777777", ":"), ("#444444", "-."))
 _SPECIES_SYMBOLS = {"pion": r"\pi", "kaon": "K", "proton": "p"}
-_DEFAULT_PANELS, _DEFAULT_COMPARISONS = 9, 4
+_DEFAULT_PANELS, _DEFAULT_COMPARISONS = 6, 4
 
 
 @dataclass(frozen=True)

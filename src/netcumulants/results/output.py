@@ -41,7 +41,9 @@ def _write_files(result: Result, folder: Path) -> list[str]:
 
     planned = figures.planned_figures(result)
     charts = {name: figures.chart_of(result, wanted) for name, wanted in planned.items()}
-    jobs = {f"{name}.{kind}": (chart, kind) for name, chart in charts.items() for kind in ("png", "pdf")}
+    # A default figure is for a first look, and a PDF of it would take a sixth of a small run.
+    jobs = {f"{name}.png": (chart, "png") for name, chart in charts.items()}
+    jobs |= {f"{name}.pdf": (charts[name], "pdf") for name in result.config.figures}
     rendered = dict(zip(jobs, render_all(list(jobs.values())), strict=True))
     for name, content in rendered.items():
         (folder / name).write_bytes(content)

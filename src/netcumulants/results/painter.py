@@ -29,8 +29,7 @@ def _warm_up() -> None:
     gc.disable()
     from netcumulants.results.charts import Panel, PanelChart
 
-    for kind in ("png", "pdf"):
-        _render(PanelChart("", "", [Panel(r"$\sigma^{11}_{Q,p}$", [])], 1, r"$\langle N_\mathrm{part} \rangle$"), kind)
+    _render(PanelChart("", "", [Panel(r"$\sigma^{11}_{Q,p}$", [])], 1, r"$\langle N_\mathrm{part} \rangle$"), "png")
     gc.freeze()
     gc.enable()
 

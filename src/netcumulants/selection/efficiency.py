@@ -9,7 +9,7 @@ import numpy as np
 
 from netcumulants.config.loading import plain
 from netcumulants.config.settings import Efficiency, Factor
-from netcumulants.cumulants.compiled import Array
+from netcumulants.cumulants.compiled import Array, gather
 from netcumulants.errors import ConfigError, EfficiencyError
 from netcumulants.expressions import Expression
 from netcumulants.io.batch import SPECIES
@@ -126,12 +126,22 @@ class _Term:
 
     def values(self, tracks: Tracks, hypothesis: int, index: Array) -> Array:
         """Each track is looked up once, however many selections ask for it."""
-        table, known = tracks.cached(
-            (id(self.lookup), hypothesis), lambda: (np.empty(len(tracks)), np.zeros(len(tracks), bool))
-        )
+        if isinstance(self.lookup, _Formula) and not self.lookup.columns:
+            return self.lookup(tracks, hypothesis, index)
+        asked: list[Array] = tracks.cached((id(self.lookup), hypothesis), list)
+        if not asked:  # often the only request, so the table of all tracks can wait
+            asked += [index, self.lookup(tracks, hypothesis, index)]
+            return asked[1]
+
+        def first_table() -> tuple[Array, Array]:
+            table, known = np.empty(len(tracks)), np.zeros(len(tracks), bool)
+            table[asked[0]], known[asked[0]] = asked[1], True
+            return table, known
+
+        table, known = tracks.cached((id(self.lookup), hypothesis, "table"), first_table)
         if len(new := index[~known.take(index)]):
             table[new], known[new] = self.lookup(tracks, hypothesis, new), True
-        return table.take(index)
+        return gather(table, index)
 
 
 def _source_name(factor: Factor) -> str:

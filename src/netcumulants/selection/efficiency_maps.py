@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from netcumulants.cumulants.compiled import Array, kernel
+from netcumulants.cumulants.compiled import Array, gather, kernel
 from netcumulants.errors import EfficiencyError
 from netcumulants.limits import MAX_EFFICIENCY_CELLS
 from netcumulants.selection.tracks import Tracks
@@ -72,10 +72,10 @@ class BinnedMap:
         rows = [
             next((self._rows[k] for k in lookup_keys(s) if k in self._rows), len(self._rows)) for s in tracks.species
         ]
-        cell = np.array(rows, np.int64).take(tracks.kind(hypothesis).take(index))
+        cell = gather(np.array(rows, np.int64), gather(tracks.kind(hypothesis), index))
         for name, edges in zip(self.columns, self._edges, strict=True):
             _descend(cell, edges, tracks.column(name, hypothesis, index).astype(float, copy=False))
-        return self._values.take(cell)
+        return gather(self._values.reshape(-1), cell)
 
 
 def row_species(row: Row) -> SpeciesKey:

@@ -1,13 +1,15 @@
 """The one loop over all particles: it counts the centrality estimator and drops what no selection can use."""
 
 import math
+import threading
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from netcumulants.config.settings import Acceptance
-from netcumulants.cumulants.compiled import Array, gather, inlined, kernel, read_only
+from netcumulants.cumulants.compiled import Array, gather, kernel, read_only
 from netcumulants.errors import ConfigError
 from netcumulants.io.batch import SPECIES, EventBatch
 from netcumulants.species import Species, from_pdg, hadron_mass, standard_species, unknown
@@ -15,10 +17,11 @@ from netcumulants.species import Species, from_pdg, hadron_mass, standard_specie
 # The range of |η| that each estimator counts in.
 ESTIMATOR_ETA = {"refmult": (0.0, 0.5), "refmult2": (0.5, 1.0), "refmult3": (0.0, 1.0)}
 _WANTED, _COUNTED, _PION = 1, 2, 4
-_PION_SAMPLE = 64  # particles per event
+_PION_SAMPLE = 32  # particles per event
 # The exact cuts come later, and rounding here must not take a track from them.
 _SLACK = 1e-9
 _LARGEST_ANGLE = 300.0
+_SCRATCH = threading.local()
 
 
 def is_counted(estimator: str, species: Species) -> bool:
@@ -65,7 +68,7 @@ class Envelope:
         return next((str(from_pdg(code)) for code in other.codes if not self.wants(from_pdg(code))), None)
 
 
-@inlined
+@kernel
 def _mark(first: Array, second: Array, along: Array, angular: bool, bounds: Array, marks: Array) -> None:
     """Flag the particles whose momenta are in the envelope or the estimator's range, in a loop that vectorizes.
 
@@ -84,36 +87,41 @@ def _mark(first: Array, second: Array, along: Array, angular: bool, bounds: Arra
 def _preselect(
     offsets: Array, first: Array, second: Array, along: Array, angular: bool, bounds: Array, species: Array,
     flags: Array, momenta: Array, labels: Array,
-) -> tuple[Array, Array, Array]:  # fmt: skip
+) -> tuple[Array, Array, tuple[int, int]]:  # fmt: skip
     """Copy the wanted particles to `momenta` and `labels` (species, position), event by event, while in cache.
 
     Returns their offsets, each event's count, and a sample of the pions' directions. No branch depends on
-    the data: each particle is written, and the cursor moves on only if it is to stay.
+    the data: each position is written, and the cursor moves on only if it is to stay.
     """
     kept_offsets, counted = np.zeros(len(offsets), np.int64), np.zeros(len(offsets) - 1, np.int64)
     longest = 0
     for event in range(len(offsets) - 1):
         longest = max(longest, offsets[event + 1] - offsets[event])
-    marks, marked = np.empty(longest, np.uint8), np.empty(longest + 1, np.uint32)
-    filled, pions = np.uint64(0), np.zeros(2, np.int64)
+    marks, verdict = np.empty(longest, np.uint8), np.empty(longest, np.uint8)
+    marked, chosen = np.empty(longest + 1, np.uint32), np.empty(longest + 1, np.uint32)
+    forward = backward = 0
     for event in range(len(offsets) - 1):
         start, stop = offsets[event], offsets[event + 1]
         _mark(first[start:stop], second[start:stop], along[start:stop], angular, bounds, marks)
-        found, count = np.uint64(0), 0
-        for position in range(stop - start):
+        found, kept, count = np.uint64(0), np.uint64(0), 0
+        for position in range(np.uint64(stop - start)):
             marked[found] = position
             found += np.uint64(marks[position] != 0)
         for n in range(found):
-            i = np.uint64(start + marked[n])
-            both = marks[marked[n]] & flags[np.uint32(species[i])]
-            count += both >> 1
-            momenta[0, filled], momenta[1, filled], momenta[2, filled] = first[i], second[i], along[i]
-            labels[0, filled], labels[1, filled] = species[i], marked[n]
-            filled += np.uint64(both & _WANTED)
-        counted[event], kept_offsets[event + 1] = count, filled
+            verdict[n] = marks[marked[n]] & flags[np.uint32(species[np.uint64(start + marked[n])])]
+            count += verdict[n] >> 1
+        for n in range(found):
+            chosen[kept] = marked[n]
+            kept += np.uint64(verdict[n] & _WANTED)
+        for n in range(kept):
+            i, to = np.uint64(start + chosen[n]), np.uint64(kept_offsets[event]) + np.uint64(n)
+            momenta[0, to], momenta[1, to], momenta[2, to] = first[i], second[i], along[i]
+            labels[0, to], labels[1, to] = species[i], chosen[n]
+        counted[event], kept_offsets[event + 1] = count, kept_offsets[event] + np.int64(kept)
         for j in range(start, stop, 1 + (stop - start) // _PION_SAMPLE):
-            pions[np.uint8(along[j] <= 0)] += flags[np.uint32(species[j])] >> 2
-    return kept_offsets, counted, pions
+            is_pion = flags[np.uint32(species[j])] >> 2
+            forward, backward = forward + is_pion * (along[j] > 0), backward + is_pion * (along[j] < 0)
+    return kept_offsets, counted, (forward, backward)
 
 
 @dataclass(frozen=True)
@@ -130,6 +138,14 @@ def species_or_charges(batch: EventBatch) -> tuple[tuple[Species, ...], Array]:
     charge = batch.tracks["charge"]
     index = (charge < 0).astype(np.int32) + 2 * (charge == 0).astype(np.int32)
     return (*standard_species()[-2:], unknown("none")), index
+
+
+def _scratch(rows: int, length: int, dtype: Any) -> Array:
+    """Room for every particle, of which little is touched. Reusing it keeps that little the same."""
+    key = f"{rows} {np.dtype(dtype)}"
+    if key not in vars(_SCRATCH) or getattr(_SCRATCH, key).shape[1] < length:
+        setattr(_SCRATCH, key, np.empty((rows, length + length // 4), dtype))
+    return np.asarray(getattr(_SCRATCH, key))
 
 
 def preselect(batch: EventBatch, envelope: Envelope, estimator: str | None = None) -> Preselected:
@@ -163,7 +179,7 @@ def preselect(batch: EventBatch, envelope: Envelope, estimator: str | None = Non
     names = ("pt", "pt", "eta") if angular else ("px", "py", "pz")
     dtype = np.float32 if all(tracks[name].dtype == np.float32 for name in names) else np.float64
     first, second, along = (read_only(np.ascontiguousarray(tracks[name], dtype)) for name in names)
-    momenta, labels = np.empty((3, len(index) + 1), dtype), np.empty((2, len(index) + 1), np.int32)
+    momenta, labels = _scratch(3, len(index) + 1, dtype), _scratch(2, len(index) + 1, np.int32)
     offsets, counted, (forward, backward) = _preselect(
         batch.offsets,
         first,

@@ -8,7 +8,7 @@ import numpy as np
 
 from netcumulants.config.schema import Input
 from netcumulants.config.settings import Acceptance, DetectorSettings
-from netcumulants.cumulants.compiled import Array
+from netcumulants.cumulants.compiled import Array, gather
 from netcumulants.errors import ConfigError
 from netcumulants.io.batch import SPECIES, EventBatch
 from netcumulants.selection import pid
@@ -34,7 +34,7 @@ class Tracks:
         self.event = np.repeat(np.arange(len(batch), dtype=np.int32), batch.counts)
         own, index = species_or_charges(batch)
         self.species = tuple(dict.fromkeys((*standard_species(), *own)))
-        self._true_kind = np.array([self.species.index(kind) for kind in own], np.int32).take(index)
+        self._true_kind = gather(np.array([self.species.index(kind) for kind in own], np.int32), index)
         self._masses = np.array([kind.mass for kind in self.species])
         self._charges = np.array([kind.charge for kind in self.species], np.int8)
         # The reader has boosted the tracks if it knew their masses.
@@ -79,7 +79,7 @@ class Tracks:
 
     @cached_property
     def charge(self) -> Array:
-        return self._charges.take(self._true_kind)
+        return gather(self._charges, self._true_kind)
 
     def kind(self, hypothesis: int) -> Array:
         """Each track's place in `species` under a hypothesis."""

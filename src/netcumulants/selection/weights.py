@@ -90,7 +90,7 @@ class Weigher:
                 'map pid under [input.tracks], or set [pid] method = "cuts"'
             )
         counts = np.asarray(self._vectors(tracks).any(axis=1))
-        counted = tracks.cached(("counted", counts.tobytes()), lambda: counts.take(tracks.kind(TRUTH)))
+        counted = tracks.cached(("counted", counts.tobytes()), lambda: gather(counts, tracks.kind(TRUTH)))
         if self.variant.settings.acceptance.y and any(
             np.isnan(s.mass) and n for s, n in zip(tracks.species, counts, strict=True)
         ):
