@@ -60,9 +60,8 @@ def main():
     ]:
         table = pull_table(events, order, experiments, min_events, means)
         cells = [f"{mean:+.2f}, {width:.2f}" for mean, width in (table[f"c[p^{order}]"], list(table.values())[-1])]
-        print(
-            f"| {order} | {means[0]}, {means[1]} | {events:,} | {min_events:,} | {experiments:,} | {' | '.join(cells)} |"
-        )
+        settings = [str(order), f"{means[0]}, {means[1]}", f"{events:,}", f"{min_events:,}", f"{experiments:,}"]
+        print(f"| {' | '.join(settings + cells)} |", flush=True)
 
 
 if __name__ == "__main__":

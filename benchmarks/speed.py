@@ -169,10 +169,9 @@ class Benchmarks:
     def bench_text(self):
         rng, count = np.random.default_rng(0), 3000
         values = rng.normal(0, [[50] * 4 + [1] * 5], (count, 9))
-        f14 = "UQMD version: 30400 1000 30400 output_file 14\nprojectile: (mass, char) 197 79 target: (mass, char) 197 79\n"
-        f14 += (
-            f"impact_parameter_real/min/max(fm): 1.0\nevent# 1 total_time(fm/c): 200\npvec:\n{count} 200\n{'1 ' * 8}\n"
-        )
+        f14 = "UQMD version: 30400 1000 30400 output_file 14\n"
+        f14 += "projectile: (mass, char) 197 79 target: (mass, char) 197 79\nimpact_parameter_real/min/max(fm): 1.0\n"
+        f14 += f"event# 1 total_time(fm/c): 200\npvec:\n{count} 200\n{'1 ' * 8}\n"
         f14 += "".join(
             "".join(f"{v:16.7E}" for v in row) + f"{101:11d}  2  1{n:9d}    3  20\n" for n, row in enumerate(values)
         )

@@ -204,3 +204,5 @@ def test_convert_keeps_the_events_and_concatenated_files_are_read(path, form):
     found = nc.read_events(path.with_suffix(".root"))
     assert found.tracks.px.tolist() == [[0.5, -1.0], [], [0.0]] * 2
     np.testing.assert_array_equal(found.npart, nc.read_events(path).npart)
+    with pytest.raises(nc.InputError, match="conversion of the same events"):
+        nc.read_events([path, path.with_suffix(".root")])

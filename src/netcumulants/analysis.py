@@ -45,7 +45,7 @@ from netcumulants.sums import (
 # Selections work on slices that are large enough to hide Python's overhead, and small enough for the cache.
 _SLICE_TRACKS = 100_000
 _ESTIMATOR = "centrality estimator"
-_ALWAYS_READ = {"npart", "b", "collided", "entry", "multiplicity"}
+_ALWAYS_READ = {"npart", "b", "collided", "entry"}
 
 
 class Analysis:
@@ -115,21 +115,18 @@ class Analysis:
         return Envelope.around(acceptances, self.config.input.rapidity_shift, any_charged, codes)
 
     def _find_needs(self) -> Needs:
-        mapping = self.config.input
+        mapping, centrality = self.config.input, self.config.centrality
         events = {name for weigher in self._weighers for name in weigher.picker.event_columns}
-        events |= {self.config.centrality.branch} if self.config.centrality.branch else set()
         columns: set[str] = set()
         for weigher in self._weighers:
             columns |= weigher.efficiency.columns | weigher.variant.settings.cuts.track.keys()
             columns |= weigher.picker.signal_columns(set(mapping.tracks))
+        if "multiplicity" in events | columns and centrality.column in (None, "b", "npart"):
+            raise ConfigError("an efficiency or a cut depends on multiplicity, so [centrality] must be a multiplicity")
         events |= columns & ({"vz", "run"} - mapping.tracks.keys() | mapping.events.keys())
+        events = events - {"multiplicity"} | ({centrality.branch} if centrality.branch else set())
         derived = set(DERIVED_COLUMNS) - ({"phi"} & mapping.tracks.keys())
-        always = (
-            _ALWAYS_READ - {self.config.centrality.branch}
-            if self.config.centrality.branch == "multiplicity"
-            else _ALWAYS_READ
-        )
-        return Needs(frozenset(events - always), frozenset(columns - events - derived - _ALWAYS_READ))
+        return Needs(frozenset(events - _ALWAYS_READ), frozenset(columns - events - derived - _ALWAYS_READ))
 
     def empty(self) -> Sums:
         """Sums of no events."""

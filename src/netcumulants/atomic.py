@@ -32,6 +32,11 @@ def replacing(path: Path) -> Iterator[Path]:
             scratch.unlink()
 
 
+def unfinished_copies(path: Path) -> list[Path]:
+    """What `replacing` left behind in processes that were killed."""
+    return list(path.parent.glob(f".{path.name}.*.part"))
+
+
 def check_writable(folder: Path) -> None:
     """Find out before a long run, and without creating anything, whether its result has a place."""
     existing = next(path for path in (folder.absolute(), *folder.absolute().parents) if path.exists())

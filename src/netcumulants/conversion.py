@@ -10,7 +10,7 @@ from netcumulants.errors import ConfigError
 from netcumulants.io.batch import EventBatch
 from netcumulants.io.paths import Inputs, PathLike
 from netcumulants.io.reading import probe_all, read_batches
-from netcumulants.io.root import generator_note
+from netcumulants.io.root import CONVERSION_RECORD, provenance
 from netcumulants.io.source import Needs
 from netcumulants.io.writer import star_layout, write_tree
 from netcumulants.skim import write_skim
@@ -29,7 +29,7 @@ def convert(
     """Write the events of `files` to one ROOT file, and return their number.
 
     By default the file has the STAR layout, and the ``[input]`` table of `config` says how to read. With
-    `skim`, it holds only what that config can select. `warn` hears what the new file cannot record.
+    `skim`, it holds only what that config can select. `warn` hears what is suspicious about the input.
     """
     if config is not None and skim is not None:
         raise ConfigError("a skim is read with its own config, so give only that one")
@@ -49,6 +49,8 @@ def convert(
 
     if analysis:
         return write_skim(analysis, sources, path, compression or "lz4", advance)
+
+    carried: list[str] = []
 
     def batches() -> Iterator[EventBatch]:
         for source in sources:
@@ -71,6 +73,7 @@ def convert(
                 advance(source.work_of(batch))
             for note in sorted(notes):
                 warn(f"{source.path}: {note}")
+                carried.append(f"converted from {source.path}: {note}")
 
     identity = " ".join(["converted", *(source.identity for source in sources)])
     return write_tree(
@@ -79,5 +82,5 @@ def convert(
         batches(),
         identity=identity,
         compression=compression or "zlib",
-        notes=lambda: generator_note(sources),
+        notes=lambda: provenance(CONVERSION_RECORD, sources, notes=carried),
     )

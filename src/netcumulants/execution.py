@@ -3,14 +3,14 @@
 import os
 import time
 from collections.abc import Callable, Iterable, Mapping
-from contextlib import closing, suppress
+from contextlib import closing
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from netcumulants.analysis import Analysis
-from netcumulants.atomic import check_writable, replacing
+from netcumulants.atomic import check_writable, replacing, unfinished_copies
 from netcumulants.backends import Backend, DaskBackend, LocalBackend
 from netcumulants.config.fingerprint import first_difference, flatten
 from netcumulants.config.loading import ConfigLike, plain
@@ -154,8 +154,8 @@ def run(
     result = Result(sums)
     if checkpoint:
         result.write(checkpoint.parent)
-        with suppress(FileNotFoundError):
-            checkpoint.unlink()
+        for leftover in (checkpoint, *unfinished_copies(checkpoint)):
+            leftover.unlink(missing_ok=True)
     return result
 
 

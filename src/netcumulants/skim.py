@@ -15,7 +15,7 @@ from netcumulants.cumulants.compiled import Array
 from netcumulants.errors import ConfigError
 from netcumulants.io.batch import SPECIES, EventBatch, regrouped
 from netcumulants.io.reading import read_batches
-from netcumulants.io.root import SKIM_RECORD, SKIM_TREE, SKIM_VERSION, generator_note
+from netcumulants.io.root import SKIM_RECORD, SKIM_TREE, provenance
 from netcumulants.io.source import Needs, Source
 from netcumulants.io.writer import write_tree
 from netcumulants.selection.centrality import stored_count
@@ -62,8 +62,6 @@ def write_skim(
     settings = analysis.config.input
     species: dict[Species, None] = {}  # in order of appearance
     record: dict[str, Any] = {
-        "version": SKIM_VERSION,
-        "sources": [identity for source in sources for identity in source.covers],
         "envelope": asdict(analysis._envelope),
         "input": _input_settings(analysis),
         "notes": [],
@@ -102,7 +100,7 @@ def write_skim(
             record["notes"] += [f"skimmed from {source.path}: {note}" for note in notes if note]
 
     def notes() -> dict[str, str]:
-        return generator_note(sources) | {SKIM_RECORD: json.dumps(record | {"species": list(map(asdict, species))})}
+        return provenance(SKIM_RECORD, sources, **record, species=list(map(asdict, species)))
 
-    identity = json.dumps([record[key] for key in ("sources", "envelope", "input")])
+    identity = json.dumps([[source.covers for source in sources], record["envelope"], record["input"]])
     return write_tree(path, SKIM_TREE, batches(), identity=f"skim {identity}", compression=compression, notes=notes)

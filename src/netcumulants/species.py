@@ -2,7 +2,7 @@
 
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 
 from particle import PDGID, InvalidParticle, Particle, ParticleNotFound
@@ -27,7 +27,7 @@ class Species:
 
     pdg: int
     charge: int
-    mass: float
+    mass: float = field(compare=False)  # NaN if it is not known
     family: str = "other"
     code: str = ""
 

@@ -54,7 +54,7 @@ def added(one: Mapping[Any, Any], other: Mapping[Any, Any]) -> dict[Any, Any]:
     return {**one, **{key: one[key] + value if key in one else value for key, value in other.items()}}
 
 
-def _check_skims_distinct(inputs: Iterable[InputRecord]) -> None:
+def _check_origins_distinct(inputs: Iterable[InputRecord]) -> None:
     seen: dict[str, InputRecord] = {}
     for record in inputs:
         for identity in record.covers:
@@ -81,7 +81,7 @@ class Sums:
         if difference := first_difference(self.fingerprint, other.fingerprint):
             raise MergeError(f"sums with different settings cannot be added: {difference}")
         inputs = added(self.inputs, other.inputs)
-        _check_skims_distinct(inputs.values())
+        _check_origins_distinct(inputs.values())
         read = {record.path for record in inputs.values()}
         return replace(
             self,

@@ -94,6 +94,11 @@ class Centrality(Table):
     def _consistent(self) -> Self:
         if self.estimator and self.branch:
             raise ValueError("estimator and branch exclude each other")
+        if self.branch == "npart":
+            raise ValueError(
+                'a branch named npart is the multiplicity in some layouts. For participants use estimator = "npart"; '
+                "for the branch itself, give it another name under [input.events]"
+            )
         if self.edges and self.percentiles:
             raise ValueError("edges and percentiles exclude each other")
         if self.percentiles and not (self.percentiles[0] >= 0 and self.percentiles[-1] <= 100):

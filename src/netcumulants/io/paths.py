@@ -39,7 +39,8 @@ def _listed(path: Path, parents: tuple[Path, ...]) -> list[str]:
         if UNDECODABLE in entry:
             raise InputError(f"{path}, line {number} {NOT_UNICODE}")
         if entry:
-            files += _expand(entry, path.parent, (*parents, path.resolve()))
+            only_in_cwd = not os.path.exists(path.parent / entry) and os.path.exists(entry)
+            files += _expand(entry, Path() if only_in_cwd else path.parent, (*parents, path.resolve()))
     if not files:
         raise InputError(f"the list {path} names no files")
     return files

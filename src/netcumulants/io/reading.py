@@ -36,7 +36,8 @@ def check_distinct(sources: Iterable[Source]) -> None:
         for identity in source.covers:
             if (first := seen.setdefault(identity, source)) is not source:
                 reason = "the same ROOT UUID" if source.tree else "the same content"
-                reason = "one is a skim of the other's events" if source.skim or first.skim else reason
+                if source.identity != first.identity:
+                    reason = "a skim or a conversion of the same events"
                 raise InputError(f"{source.path} and {first.path} are the same file given twice ({reason})")
 
 

@@ -1,7 +1,7 @@
 """Events from ROOT files."""
 
 import json
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -19,9 +19,9 @@ from netcumulants.io.trees import Tree, open_root, tree_names
 from netcumulants.limits import MAX_PARTICLES_PER_EVENT
 from netcumulants.species import Species
 
-SKIM_RECORD = "netcumulants_skim"
+SKIM_RECORD, CONVERSION_RECORD = "netcumulants_skim", "netcumulants_conversion"
 SKIM_TREE = "skim"
-SKIM_VERSION = 1
+RECORD_VERSIONS = {SKIM_RECORD: 1, CONVERSION_RECORD: 1}
 _GENERATOR = "generator"
 _CORE_TRACK_COLUMNS = (
     "pid",
@@ -73,13 +73,13 @@ def _leading_branch(layout: Layout) -> str:
     return layout.tracks["px" if "px" in layout.tracks else "pt"].branches[0]
 
 
-def _probe_skim(file: Any, path: str) -> tuple[Tree, Layout, dict[str, Any]]:
+def _read_record(file: Any, name: str, path: str) -> dict[str, Any]:
+    """What netcumulants noted in a file that it wrote."""
     with blaming(path):
-        record = json.loads(str(file[SKIM_RECORD]))
-        if record["version"] > SKIM_VERSION:
-            raise InputError(f"{path} is a skim of version {record['version']}: upgrade netcumulants to read it")
-        tracks, events = ({n: Column(branch=[n]) for n in record[part]} for part in ("tracks", "events"))
-    return Tree(file, SKIM_TREE, path), Layout("skim", tracks, events), record
+        record: dict[str, Any] = json.loads(str(file[name])) if name in file else {}
+        if record and record["version"] > RECORD_VERSIONS[name]:
+            raise InputError(f"{path} has format version {record['version']}: upgrade netcumulants to read it")
+    return record
 
 
 def _code_scheme(tree: Tree, layout: Layout, settings: Input) -> CodeScheme:
@@ -109,11 +109,12 @@ def _is_ever_filled(tree: Tree, column: Column) -> bool:
 
 def probe_root(path: str, settings: Input) -> Source:
     with open_root(path) as file:
-        skim: dict[str, Any] = {}
-        notes, scheme = [], CodeScheme()
-        if SKIM_RECORD in file:
-            tree, layout, skim = _probe_skim(file, path)
-            notes = skim["notes"]
+        skim, scheme = _read_record(file, SKIM_RECORD, path), CodeScheme()
+        made_from = skim or _read_record(file, CONVERSION_RECORD, path)
+        notes = list(made_from.get("notes", ()))
+        if skim:
+            tracks, events = ({name: Column(branch=[name]) for name in skim[part]} for part in ("tracks", "events"))
+            tree, layout = Tree(file, SKIM_TREE, path), Layout("skim", tracks, events)
         else:
             tree, layout = _find_tree(file, path, settings)
             check_branches(layout.tracks | layout.events, tree.branches, path)
@@ -127,31 +128,30 @@ def probe_root(path: str, settings: Input) -> Source:
             )
         if not tree.entries:
             notes.append("there are no entries")
-        particles = tree.estimated_items(_leading_branch(layout))
-        size, identity = int(file.file.fEND), str(file.file.uuid)
         with blaming(path):
             named = _GENERATOR in file and file.classname_of(_GENERATOR) == "TObjString"
             generator = str(file[_GENERATOR]) if named else ""
         return Source(
-            path,
-            identity,
-            layout,
-            scheme,
-            size,
-            particles,
-            tree.name,
-            tree.entries,
-            tuple(notes),
-            None,
-            generator,
-            skim,
+            path=path,
+            identity=str(file.file.uuid),
+            layout=layout,
+            scheme=scheme,
+            size=int(file.file.fEND),
+            work=tree.estimated_items(_leading_branch(layout)),
+            tree=tree.name,
+            entries=tree.entries,
+            notes=tuple(notes),
+            generator=generator,
+            made_from=tuple(made_from.get("sources", ())),
+            skim=skim,
         )
 
 
-def generator_note(sources: Iterable[Source]) -> dict[str, str]:
-    """The string that names the generator in a file made from these, if they agree on one."""
+def provenance(kind: str, sources: Sequence[Source], **record: Any) -> dict[str, str]:
+    """The strings to store in a file made from `sources`. `kind` names its record."""
+    record |= {"version": RECORD_VERSIONS[kind], "sources": [identity for s in sources for identity in s.covers]}
     names = {source.generator for source in sources}
-    return {_GENERATOR: names.pop()} if len(names) == 1 and "" not in names else {}
+    return {kind: json.dumps(record)} | ({_GENERATOR: names.pop()} if len(names) == 1 and "" not in names else {})
 
 
 def _first_number(comments: Array) -> Array:

@@ -33,6 +33,7 @@ class Source:
     notes: tuple[str, ...] = ()
     frame_note: str | None = None
     generator: str = ""  # if the file names it
+    made_from: tuple[str, ...] = ()  # for a skim or a converted file
     skim: dict[str, Any] = field(default_factory=dict)
 
     def work_of(self, batch: EventBatch) -> float:
@@ -48,7 +49,7 @@ class Source:
     @property
     def covers(self) -> list[str]:
         """The identities of the files that the events first came from."""
-        return list(self.skim.get("sources", [self.identity]))
+        return list(self.made_from or [self.identity])
 
 
 def frame_warning(forward: int, backward: int) -> str | None:

@@ -2,6 +2,7 @@
 
 import uuid
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -48,18 +49,21 @@ def write_tree(
             uuid_function=lambda: uuid.uuid5(_NAMESPACE, identity),
         ) as file,
     ):
-        tree, columns = None, None
+        tree, first = None, None
         for batch in batches:
-            if tree is None:
-                columns = _column_types(batch)
+            if tree is None or first is None:
+                first = batch.slice(0, 0)
                 tree = file.mktree(
                     tree_name,
                     {name: ak.type(array).content for name, array in _branches(batch).items()},
                     counter_name=lambda _: "mul",
                     field_name=lambda _, inner: inner,
                 )
-            elif _column_types(batch) != columns:
-                raise InputError(f"{batch.origin} has other columns or types than the files before it")
+            batch = replace(
+                batch,
+                events=_like(first.events, batch.events, batch.origin),
+                tracks=_like(first.tracks, batch.tracks, batch.origin),
+            )
             for start, stop in split_by_size(batch.offsets, _BASKET_PARTICLES, _BASKET_PARTICLES):
                 tree.extend(_branches(batch.slice(start, stop)))
             written += len(batch)
@@ -70,8 +74,12 @@ def write_tree(
     return written
 
 
-def _column_types(batch: EventBatch) -> dict[str, Any]:
-    return {name: column.dtype for name, column in (batch.events | batch.tracks).items()}
+def _like(first: Mapping[str, Array], columns: Mapping[str, Array], origin: str) -> dict[str, Array]:
+    """The columns in the types of the first file, if that loses nothing."""
+    for name in first.keys() | columns.keys():
+        if name not in first or name not in columns or not np.can_cast(columns[name].dtype, first[name].dtype):
+            raise InputError(f"{origin} stores {name} unlike the files before it: convert it to a file of its own")
+    return {name: columns[name].astype(column.dtype, copy=False) for name, column in first.items()}
 
 
 def _branches(batch: EventBatch) -> dict[str, Any]:

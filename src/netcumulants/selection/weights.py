@@ -66,6 +66,15 @@ class Weigher:
         needed = {HADRONS[h] for h in self._hypotheses if h != UNIDENTIFIED}
         if pid.method in ("truth", "cuts") and self.picker.uses_pid and (missing := sorted(needed - set(pid.species))):
             raise ConfigError(f"{where}: a variable counts {missing[0]}s, which pid.species leaves out")
+        if (
+            pid.method == "cuts"
+            and pid.overlap == "all"
+            and len(needed) > 1
+            and {CORRECTED, EXCLUSIVE} & {*self._stages}
+        ):
+            raise ConfigError(
+                f'{where}: with overlap = "all" one track has several efficiencies, and cannot be corrected'
+            )
         if pid.method == "two-step":
             # What is not singled out stays "any charged", which is right only if it counts as a pion does.
             table = weight_table(self.variables, standard_species()).reshape(len(HADRONS) + 1, -1)

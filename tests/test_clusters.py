@@ -1,0 +1,131 @@
+"""Dask and coffea, on real local clusters."""
+
+import os
+import signal
+import threading
+import time
+
+import awkward as ak
+import pytest
+import tomli_w
+from helpers import JOB, LAYOUTS, MIXED, assert_gives_reference, assert_same_table, changed, cli, read_csv
+
+import netcumulants as nc
+
+distributed = pytest.importorskip("distributed")
+processor = pytest.importorskip("coffea.processor")
+from coffea.nanoevents import BaseSchema  # noqa: E402
+
+from netcumulants.processor import CumulantProcessor  # noqa: E402
+
+
+@pytest.fixture(scope="module")
+def expected(sample_files):
+    return nc.run(JOB, sample_files, workers=1)
+
+
+@pytest.fixture(scope="module")
+def client(tmp_path_factory):
+    options = {
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+        "local_directory": tmp_path_factory.mktemp("dask"),
+    }
+    with (
+        distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
+        distributed.Client(cluster) as client,
+    ):
+        yield client
+
+
+def test_the_command_line_reaches_a_scheduler(client, expected, sample_files, tmp_path):
+    (tmp_path / "job.toml").write_text(tomli_w.dumps(changed(JOB, input={"chunk_particles": 4000})))
+    (tmp_path / "bad.root").write_bytes(sample_files[0].read_bytes()[:5000])
+    arguments = [
+        "run",
+        tmp_path / "job.toml",
+        *sample_files,
+        tmp_path / "bad.root",
+        "-o",
+        tmp_path / "out",
+        "--workers",
+        1,
+    ]
+    arguments += ["--scheduler", client.scheduler.address]
+    assert "bad.root is truncated" in cli(*arguments).stderr
+    assert cli(*arguments, "--skip-bad-files").exit_code == 0
+    assert_same_table(read_csv(tmp_path / "out" / "cumulants.csv"), expected)
+
+
+def test_every_event_counts_once_when_a_worker_is_killed(client, expected, sample_files):
+    pids, killed = client.run(os.getpid), []
+
+    def kill_a_worker_that_holds_results():
+        for _ in range(6000):
+            held = client.run_on_scheduler(
+                lambda dask_scheduler: {
+                    address: sum("read-" in str(task.key) for task in worker.has_what) * bool(worker.processing)
+                    for address, worker in dask_scheduler.workers.items()
+                }
+            )
+            if any(held.values()):
+                killed.append(pids[max(held, key=held.get)])
+                return os.kill(killed[0], signal.SIGKILL)
+            time.sleep(0.01)
+        return None
+
+    killer = threading.Thread(target=kill_a_worker_that_holds_results)
+    killer.start()
+    result = nc.run(changed(JOB, input={"chunk_particles": 600}), sample_files, client=client)
+    killer.join()
+    assert killed
+    assert result.event_counts["read"] == 2100
+    assert_same_table(result, expected)
+
+
+@pytest.mark.parametrize("name", ["iterative", "futures", "dask"])
+def test_the_processor_under_coffeas_runner(name, request, expected, sample_files):
+    if name == "dask":
+        executor = processor.DaskExecutor(client=request.getfixturevalue("client"), status=False)
+    else:
+        executor = (
+            processor.FuturesExecutor(workers=2, status=False)
+            if name == "futures"
+            else processor.IterativeExecutor(status=False)
+        )
+    fileset = {"all": list(map(str, sample_files)), "first": [str(sample_files[0])]}
+    runner = processor.Runner(executor, schema=BaseSchema, chunksize=300)
+    sums = runner(fileset, CumulantProcessor(JOB), treename="urqmd")
+    assert_same_table(sums["all"].result(), expected)
+    assert_same_table(sums["first"].result(), nc.run(JOB, sample_files[0]))
+
+
+def test_the_processor_skips_time_steps():
+    runner = processor.Runner(processor.IterativeExecutor(status=False), schema=BaseSchema, chunksize=57)
+    sums = runner({"smash": [str(LAYOUTS / "smash.root")]}, CumulantProcessor(MIXED), treename="particles")
+    assert_gives_reference(sums["smash"].result(), "layouts/star.root")
+
+
+class OwnProcessor(processor.ProcessorABC):
+    def process(self, events):
+        tracks = ak.zip({"px": events.px, "py": events.py, "pz": events.pz, "pdg": events.pid})
+        inside = nc.acceptance_mask(tracks, pt=(0.4, 1.6), eta=(-0.5, 0.5))
+        sums = nc.Accumulator(["Q", "p"], order=2).fill(
+            nc.track_charges(tracks[inside], ["Q", "p"]), 0.8, nc.multiplicity(tracks)
+        )
+        return {events.metadata["dataset"]: sums}
+
+    def postprocess(self, accumulator):
+        return accumulator
+
+
+def test_the_stages_inside_a_users_own_processor(sample_files):
+    runner = processor.Runner(processor.IterativeExecutor(status=False), schema=BaseSchema, chunksize=300)
+    found = nc.estimate(runner({"a": list(map(str, sample_files))}, OwnProcessor(), treename="urqmd")["a"])
+    config = {
+        "acceptance": JOB["acceptance"],
+        "centrality": {"estimator": "refmult2"},
+        "efficiency": {"formula": "0.8"},
+        "cumulants": {"variables": ["Q", "p"]},
+    }
+    assert dict(found) == pytest.approx(dict(nc.run(config, sample_files, workers=1).cumulants()[0]), rel=1e-9)

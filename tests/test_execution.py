@@ -1,0 +1,195 @@
+"""Every route gives the same table."""
+
+import os
+import resource
+import signal
+import subprocess
+import time
+
+import pytest
+import tomli_w
+from helpers import COMMAND, JOB, assert_same_table, changed, cli, cli_process, read_csv
+
+import netcumulants as nc
+
+MANY_TASKS = changed(JOB, input={"chunk_particles": 4000})
+
+
+@pytest.fixture(scope="module")
+def expected(sample_files):
+    return nc.run(JOB, sample_files, workers=1)
+
+
+@pytest.fixture
+def config_file(tmp_path):
+    (tmp_path / "job.toml").write_text(tomli_w.dumps(JOB))
+    return tmp_path / "job.toml"
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_chunks_workers_and_file_order(expected, sample_files, workers):
+    fractions = []
+    result = nc.run(MANY_TASKS, sample_files[::-1], workers=workers, progress=fractions.append)
+    for table in ("cumulants", "closure", "pid"):
+        assert_same_table(result, expected, table)
+    assert len(fractions) > 3
+    assert fractions[-1] == pytest.approx(1)
+
+
+def test_events_in_memory(expected, sample_files):
+    analysis = nc.Analysis(JOB)
+    assert_same_table(
+        sum(map(analysis.process, nc.iterate_events(sample_files, {"chunk_particles": 90_000}))).result(), expected
+    )
+
+
+def test_named_arrays_are_counted_once(events):
+    analysis, tracks = nc.Analysis(JOB), events.tracks
+    first, second = (
+        analysis.process(tracks[:600], source="a"),
+        analysis.process(tracks[600:], source="a", first_entry=600),
+    )
+    assert_same_table((second + first).result(), analysis.process(tracks, source="a").result())
+    with pytest.raises(nc.MergeError, match="counted twice, entries 0 to 599"):
+        first + second + first
+
+
+def test_a_lambda_reaches_the_workers_and_their_errors_come_back(sample_files):
+    config = MANY_TASKS | {"efficiency": {"function": lambda tracks: 0.9 - 0.1 * tracks.pt, "simulate": True}}
+    formula = JOB | {"efficiency": {"formula": "0.9 - 0.1 * pt", "simulate": True}}
+    assert_same_table(nc.run(config, sample_files, workers=2), nc.run(formula, sample_files, workers=1))
+    with pytest.raises(nc.EfficiencyError, match=r"outside \(0, 1\]"):
+        nc.run(MANY_TASKS | {"efficiency": {"formula": "pt"}}, sample_files, workers=2)
+
+
+def test_merged_jobs_equal_one_run_and_can_be_rebinned(expected, sample_files, config_file, tmp_path):
+    jobs = [tmp_path / f"job{number}" for number in range(3)]
+    for job, path in zip(jobs, sample_files, strict=True):
+        nc.run(config_file, path, workers=1).sums.save(job / "sums.npz")
+    assert cli("merge", *jobs, "--output", tmp_path / "all").exit_code == 0
+    assert_same_table(read_csv(tmp_path / "all" / "cumulants.csv"), expected)
+
+    assert (
+        cli(
+            "merge", tmp_path / "all", "--edges", "5,100,900", "--ratio", "c[p^4]/c[p^2]", "-o", tmp_path / "new"
+        ).exit_code
+        == 0
+    )
+    rebinned = changed(JOB, cumulants={"ratios": ["c[Q*p]/c[p^2]", "c[p^4]/c[p^2]"]})
+    rebinned["centrality"] = {"edges": [5, 100, 900], "min_events": 40}
+    direct = nc.run(rebinned, sample_files, workers=1)
+    assert_same_table(read_csv(tmp_path / "new" / "cumulants.csv"), direct)
+    assert_same_table(nc.merge(jobs, rebinned), direct)
+
+    with pytest.raises(nc.MergeError, match=r"part1\.root would be counted twice"):
+        nc.merge([tmp_path / "all", jobs[1]])
+    with pytest.raises(nc.MergeError, match=r"acceptance\.pt went into the sums"):
+        nc.merge(jobs, {"acceptance": {"pt": [0.5, 1.6]}})
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"acceptance": {"pt": [0.5, 1.6]}}, r"acceptance\.pt is \[0\.4, 1\.6\] in one and \[0\.5, 1\.6\]"),
+        ({"efficiency": {"seed": 4}}, r"efficiency\.seed"),
+        ({"cumulants": {"order": 3}}, r"cumulants\.order"),
+        ({"centrality": {"estimator": "npart"}}, r"centrality\.estimator"),
+        ({"centrality": {"percentiles": [0, 100]}}, r"centrality\.percentiles"),
+    ],
+)
+def test_merge_refuses_different_settings(sample_files, tmp_path, change, message):
+    nc.run(JOB, sample_files[0]).sums.save(tmp_path / "a.npz")
+    nc.run(changed(JOB, **change), sample_files[1]).sums.save(tmp_path / "b.npz")
+    with pytest.raises(nc.MergeError, match=message):
+        nc.merge([tmp_path / "a.npz", tmp_path / "b.npz"])
+
+
+def test_an_efficiency_table_counts_by_its_content(events, tmp_path):
+    def sums(name, value):
+        (tmp_path / name).write_text(f"species,efficiency\nproton,{value}\n")
+        return nc.Analysis({"efficiency": {"table": tmp_path / name}, "cumulants": {"variables": ["p"]}}).process(
+            events[:9]
+        )
+
+    assert (sums("a.csv", 0.5) + sums("b.csv", 0.5)).result().event_counts["read"] == 18
+    with pytest.raises(nc.MergeError, match=r"efficiency\.table"):
+        sums("a.csv", 0.5) + sums("a.csv", 0.6)
+
+
+def test_a_job_too_small_to_fill_the_classes_saves_its_sums(sample_files, config_file, tmp_path):
+    nc.simulate(tmp_path / "one.root", 1, seed=9)
+    assert cli("run", config_file, tmp_path / "one.root", "-o", tmp_path / "tiny", "--workers", 1).exit_code == 0
+    assert read_csv(tmp_path / "tiny" / "cumulants.csv").query("quantity == 'c[p^2]'").value.isna().all()
+    merged = nc.load_sums(tmp_path / "tiny") + nc.run(JOB, sample_files[0]).sums
+    assert_same_table(merged.result(), nc.run(JOB, [sample_files[0], tmp_path / "one.root"]))
+
+
+def test_resuming_inside_a_file_and_refusing_a_checkpoint_that_does_not_fit(expected, sample_files, tmp_path):
+    def interrupt(fraction):
+        if fraction > 0.55:
+            raise KeyboardInterrupt
+
+    config = changed(JOB, input={"chunk_particles": 500})
+    with pytest.raises(KeyboardInterrupt):
+        nc.run(config, sample_files, output=tmp_path, workers=1, progress=interrupt)
+    assert [path.name for path in tmp_path.iterdir()] == ["checkpoint.npz"]
+    with pytest.raises(nc.MergeError, match="did not finish"):
+        nc.load_sums(tmp_path)
+    with pytest.raises(nc.MergeError, match=r"other settings: efficiency\.seed"):
+        nc.run(changed(JOB, efficiency={"seed": 8}), sample_files, output=tmp_path, resume=True)
+    with pytest.raises(nc.MergeError, match=r"part0\.root, which has changed or is not among the inputs"):
+        nc.run(JOB, sample_files[1:], output=tmp_path, resume=True)
+    fractions = []
+    assert_same_table(
+        nc.run(JOB, sample_files, output=tmp_path, resume=True, workers=1, progress=fractions.append), expected
+    )
+    assert fractions[0] > 0.4
+    assert not (tmp_path / "checkpoint.npz").exists()
+
+
+@pytest.mark.parametrize("how", ["ctrl-c", "kill -9"])
+def test_a_stopped_process_resumes_to_the_same_table(expected, sample_files, tmp_path, how):
+    (tmp_path / "job.toml").write_text(tomli_w.dumps(changed(JOB, input={"chunk_particles": 100})))
+    output = tmp_path / "out"
+    arguments = [
+        "run",
+        tmp_path / "job.toml",
+        *sample_files,
+        "-o",
+        output,
+        "--workers",
+        "2",
+        "--checkpoint-seconds",
+        "0",
+    ]
+    with subprocess.Popen([*COMMAND, *arguments], stderr=subprocess.PIPE, text=True, start_new_session=True) as process:
+        while process.poll() is None and not (output / "checkpoint.npz").exists():
+            time.sleep(0.01)
+        os.killpg(process.pid, signal.SIGINT) if how == "ctrl-c" else process.kill()
+        # The pipe closes only once the workers have gone too.
+        stderr = process.communicate(timeout=60)[1]
+    assert not (output / "cumulants.csv").exists()
+    if how == "ctrl-c":
+        assert (process.returncode, stderr.splitlines()[-1:]) == (130, ["interrupted: add --resume to continue"]), (
+            stderr
+        )
+    assert cli(*arguments[:-4], "--workers", 1, "--resume").exit_code == 0
+    assert_same_table(read_csv(output / "cumulants.csv"), expected)
+    assert not [path.name for path in output.iterdir() if path.name.startswith((".", "checkpoint"))]
+
+
+def test_a_full_disk_leaves_the_earlier_result_intact(expected, sample_files, config_file, tmp_path):
+    expected.write(tmp_path / "out")
+    before = {path.name: path.read_bytes() for path in (tmp_path / "out").iterdir()}
+
+    def small_disk():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (1_000_000, 1_000_000))
+
+    outcome = cli_process(
+        "run", config_file, sample_files[0], "-o", tmp_path / "out", "--workers", 1, preexec_fn=small_disk
+    )
+    assert (outcome.returncode, outcome.stderr) == (
+        1,
+        f"error: cannot write the result to {tmp_path / 'out'}: File too large\n",
+    )
+    assert {path.name: path.read_bytes() for path in (tmp_path / "out").iterdir()} == before

@@ -1,0 +1,70 @@
+import sys
+
+import awkward as ak
+import numpy as np
+import pytest
+import uproot
+from helpers import assert_standard_normal, cli, factors_of
+
+import netcumulants as nc
+
+WINDOW = {"pt": (0.4, 1.6), "eta": (-0.5, 0.5)}
+NET = {"p": {2212: 1, -2212: -1}, "k": {321: 1, -321: -1}}
+NET["Q"] = {211: 1, -211: -1} | NET["p"] | NET["k"]
+
+
+def test_central_yields_and_spectra():
+    events = nc.generate(6000, seed=2)
+    central = events[events.npart >= np.quantile(events.npart.to_numpy(), 0.95)]
+    assert 335 < ak.mean(central.npart) < 365
+    assert 40 < np.median(events.npart.to_numpy()) < 75
+    tracks = central.tracks[abs(central.tracks.rapidity) < 0.5]
+    for code, dn_dy, mean_pt in [
+        (211, 325, 0.42),
+        (-211, 325, 0.42),
+        (321, 50, 0.72),
+        (2212, 35, 1.1),
+        (-2212, 27, 1.1),
+    ]:
+        own = tracks[tracks.pdg == code]
+        assert ak.mean(ak.num(own)) == pytest.approx(dn_dy, rel=0.05)
+        assert ak.mean(own.pt) == pytest.approx(mean_pt, rel=0.03)
+
+
+def test_cumulants_at_fixed_npart_follow_the_closed_form(large_sample):
+    config = {
+        "acceptance": WINDOW,
+        "centrality": {"estimator": "npart", "edges": [2, 20, 50, 100, 200, 395], "min_events": 100},
+        "cumulants": {"order": 3},
+    }
+    table = nc.run(config, large_sample, workers=1).to_dataframe()
+    for name in ("c[p]", "c[Q^2]", "c[Q*p]", "c[Q*k]", "c[p*k]", "c[k^2]", "c[p^2*k]", "c[p^3]"):
+        rows = table[table.quantity == name]
+        expected = rows.npart * nc.true_cumulant([NET[v] for v in factors_of(name)], 1, **WINDOW)
+        assert_standard_normal((rows.value - expected) / rows.error)
+    mixed = table[table.quantity == "c[p*k]"]
+    assert ((mixed.value / mixed.error) < -3).all()
+
+
+def test_the_file_is_the_star_layout_and_is_seeded(tmp_path):
+    for name, count, seed in (("a", 30, 4), ("b", 600, 4), ("c", 30, 5)):
+        outcome = cli("simulate", "--events", count, "--seed", seed, "--output", tmp_path / f"{name}.root")
+        assert "not UrQMD" in outcome.stdout
+    with uproot.open(tmp_path / "a.root") as file:
+        assert file.classname_of("urqmd") == "TTree"
+        assert set(file["urqmd"].keys()) == {"mul", "b", "Npart", "pid", "px", "py", "pz"}
+    a, b, c = (nc.read_events(tmp_path / f"{name}.root").tracks.px.tolist() for name in "abc")
+    assert a == b[:30] == nc.generate(30, 4).tracks.px.tolist() != c
+    with pytest.raises(nc.InputError, match="same ROOT UUID"):
+        nc.read_events([tmp_path / "a.root", tmp_path / "b.root"])
+
+
+def test_full_events_have_about_3000_particles():
+    assert ak.mean(ak.num(nc.generate(1000, full_events=True).tracks)) == pytest.approx(3000, rel=0.25)
+
+
+def test_without_the_extra_urqmd_says_how_to_install_it(monkeypatch, tmp_path):
+    monkeypatch.setitem(sys.modules, "chromo", None)
+    outcome = cli("simulate", "--model", "urqmd", "--output", tmp_path / "u.root")
+    assert outcome.exit_code == 1
+    assert 'pip install ".[urqmd]"' in outcome.stderr

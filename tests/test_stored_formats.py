@@ -1,0 +1,52 @@
+"""Files that each released format version wrote must open for good. Never regenerate them: add a version.
+
+All were made from data/layouts/star.root with the reference config; the checkpoint, with simulated losses too.
+"""
+
+import json
+import shutil
+
+import numpy as np
+import pytest
+from helpers import DATA, LAYOUTS, MIXED, assert_gives_reference, assert_same_table, mixed_config
+
+import netcumulants as nc
+
+STORED = DATA / "stored"
+
+
+def test_sums_v1():
+    sums = nc.load_sums(STORED / "sums_v1.npz")
+    assert_gives_reference(sums.result(), "layouts/star.root")
+    assert_same_table(sums.result(), nc.run(MIXED, LAYOUTS / "star.root"))
+    today = nc.run(MIXED, LAYOUTS / "ampt.root").sums
+    assert_gives_reference((sums + today).result(), "layouts/star.root")
+
+
+def test_checkpoint_v1(tmp_path):
+    shutil.copy(STORED / "checkpoint_v1.npz", tmp_path / "checkpoint.npz")
+    config = mixed_config(efficiency={"simulate": True})
+    with pytest.raises(nc.MergeError, match="other settings"):
+        nc.run(MIXED, LAYOUTS / "star.root", output=tmp_path, resume=True)
+    resumed = nc.run(config, LAYOUTS / "star.root", output=tmp_path, resume=True)
+    for table in ("cumulants", "closure"):
+        assert_same_table(resumed, nc.run(config, LAYOUTS / "star.root"), table)
+
+
+@pytest.mark.parametrize("name", ["skim_v1.root", "converted_v1.root"])
+def test_event_files_v1(name):
+    assert_gives_reference(nc.run(MIXED, STORED / name), "layouts/star.root")
+
+
+def test_damaged_newer_and_pickled_sums_are_refused(tmp_path):
+    data = (STORED / "sums_v1.npz").read_bytes()
+    with np.load(STORED / "sums_v1.npz") as archive:
+        arrays = dict(archive)
+    newer = json.dumps(json.loads(arrays["header"].tobytes()) | {"version": 99}).encode()
+    (tmp_path / "cut.npz").write_bytes(data[: len(data) // 2])
+    (tmp_path / "flipped.npz").write_bytes(data[:30_000] + bytes([data[30_000] ^ 1]) + data[30_001:])
+    np.savez(tmp_path / "newer.npz", **arrays | {"header": np.frombuffer(newer, np.uint8)})
+    np.savez(tmp_path / "pickled.npz", header=np.array([{}], object))
+    for name, message in (("cut", "damaged"), ("flipped", "damaged"), ("newer", "upgrade"), ("pickled", "damaged")):
+        with pytest.raises(nc.MergeError, match=message):
+            nc.load_sums(tmp_path / f"{name}.npz")
