@@ -12,7 +12,7 @@ from netcumulants.cumulants.series import series_space
 from netcumulants.results.measurement import measure
 from netcumulants.results.quantities import Quantities
 
-BINS, EFFICIENCY = 80, 0.7
+BINS, EFFICIENCY = 400, 0.7
 
 
 def pull_table(events, order, experiments, min_events=None, means=(5.0, 3.0), seed=0):
@@ -50,8 +50,7 @@ def main():
         (2, (5, 3), 300, 50, 4000),
         (2, (5, 3), 1_000, 50, 4000),
         (4, (5, 3), 5_000, 300, 4000),
-        (4, (5, 3), 10_000, 300, 4000),
-        (4, (5, 3), 20_000, 300, 4000),
+        (4, (5, 3), 20_000, 300, 8000),
         (4, (5, 3), 20_000, 50, 4000),
         (4, (0.6, 0.3), 20_000, 300, 4000),
         (4, (0.6, 0.3), 200_000, 300, 1000),

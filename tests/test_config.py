@@ -44,6 +44,8 @@ def test_a_config_as_people_save_it(form, folder):
         (CLEAN + "[selections.a]\npid = { method = 'cuts', nsigma = 2 }\n", "PID needs dE/dx or nσ"),
         (CLEAN + "[figures.a]\nquantities = ['c[p^3]']\n", "figures.a: there is no quantity 'c[p^3]'"),
         (CLEAN + '[figures."../a"]\n', "figures.../a"),
+        (CLEAN + "[cuts]\nbad_runs_file = '/dev/null'\n", "/dev/null is empty"),
+        (CLEAN + "[cuts]\nbad_runs_file = 'efficiency.csv'\n", "line 1: expected plain run numbers"),
         (CLEAN + "[cuts.track]\ndca = [0, 1]\n", "star.root has no branch 'dca'"),
         (CLEAN.replace('estimator = "refmult2"', 'branch = "npart"'), "is the multiplicity in some layouts"),
         ("[efficiency]\nformula = '1 - multiplicity / 5000'\n", "[centrality] must be a multiplicity"),

@@ -10,7 +10,7 @@ import netcumulants as nc
 
 def test_pulls_with_the_bin_width_correction():
     # With 1,500 experiments the mean is known to 0.026 and the width to 0.02.
-    found = pulls.pull_table(events=20_000, order=4, experiments=1500)
+    found = pulls.pull_table(events=50_000, order=4, experiments=1500)
     assert {"c[p^2]", "c[p^4]", "c[p^4]/c[p^2]", "c[p^2]/c[p]"} <= found.keys()
     for name, (mean, width) in found.items():
         assert abs(mean) < 0.1, name

@@ -10,7 +10,8 @@ from helpers import JOB, LAYOUTS, MIXED, assert_same_table, changed, cli, counte
 
 import netcumulants as nc
 
-HEADER = "selection,stage,centrality_low,centrality_high,multiplicity_low,multiplicity_high,events,npart,quantity,value,error"
+HEADER = "selection,stage,centrality_low,centrality_high,multiplicity_low,multiplicity_high,"
+HEADER += "events,npart,quantity,value,error"
 
 
 def test_the_folder_and_a_rerun_from_its_resolved_config(tmp_path):

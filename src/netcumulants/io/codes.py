@@ -88,7 +88,7 @@ def encode_species(
     distinct, index = factorize(key)
     if len(distinct) > MAX_SPECIES:
         raise InputError(f"there are more than {MAX_SPECIES} different species codes, so they are not species")
-    codes = [(k, 0) if isospin is None else _unpacked(k) for k in distinct.tolist()]
+    codes: list[tuple[int, int]] = [(k, 0) if isospin is None else _unpacked(k) for k in distinct.tolist()]
     species = tuple(scheme.species(*pair, 0) for pair in codes)
     if charge is None or all(kind.pdg for kind in species):
         return species, index

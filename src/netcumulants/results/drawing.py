@@ -98,7 +98,7 @@ def _draw_panels(chart: PanelChart) -> Figure:
         _draw_panel(axes, panel)
         lowest = place + columns >= len(chart.panels)
         if chart.ticks is not None:
-            slanted = {"rotation": 40, "ha": "right", "size": 8} if len(chart.ticks) > 3 else {}
+            slanted: dict[str, Any] = {"rotation": 40, "ha": "right", "size": 8} if len(chart.ticks) > 3 else {}
             axes.set_xticks(range(len(chart.ticks)), chart.ticks, **slanted)
             axes.set_xlim(-0.6, len(chart.ticks) - 0.4)
         axes.tick_params(labelbottom=lowest)

@@ -16,8 +16,10 @@ from netcumulants.textfiles import read_text
 
 
 def _bad_runs(cuts: Cuts) -> tuple[int, ...]:
-    runs = set(cuts.bad_runs)
-    for number, line in enumerate(read_text(cuts.bad_runs_file).split("\n") if cuts.bad_runs_file else (), 1):
+    runs, text = set(cuts.bad_runs), read_text(cuts.bad_runs_file) if cuts.bad_runs_file else ""
+    if cuts.bad_runs_file and not text.strip():
+        raise ConfigError(f"{cuts.bad_runs_file} is empty; if no run is bad, say so there in a # comment")
+    for number, line in enumerate(text.split("\n"), 1):
         words = re.findall(r"[^\s,;\"]+", line.partition("#")[0])
         # In "19,001,002" the commas separate thousands, not runs.
         if not all(word.isdecimal() for word in words) or (

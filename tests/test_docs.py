@@ -1,0 +1,54 @@
+"""The manual's examples work, and it covers every key and option."""
+
+import re
+import tomllib
+
+import pytest
+import typer
+from helpers import PROJECT
+from pydantic import BaseModel
+
+import netcumulants as nc
+from netcumulants.cli import app
+from netcumulants.config import schema, settings
+from netcumulants.config.variants import expand
+
+PAGES = [PROJECT / "README.md", *sorted((PROJECT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "toml")], ids=lambda page: page.name)
+def test_config_examples_are_valid(page):
+    for block in blocks(page, "toml"):
+        assert expand(nc.load_config(tomllib.loads(block)))
+
+
+@pytest.mark.parametrize("name", ["README.md", "docs/python.md"])
+def test_python_examples_run(name, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    nc.simulate("events.root", 300)
+    exec("\n".join(blocks(PROJECT / name, "python")), {})  # noqa: S102
+    assert "c[Q*p]" in capsys.readouterr().out
+
+
+def test_every_key_and_option_is_documented():
+    reference, manual = (PROJECT / "docs" / "config.md").read_text(), "".join(page.read_text() for page in PAGES)
+    models = [
+        m
+        for module in (schema, settings)
+        for m in vars(module).values()
+        if isinstance(m, type) and issubclass(m, BaseModel)
+    ]
+    assert not [key for model in models for key in model.model_fields if not re.search(rf"[`\[.]{key}\b", reference)]
+    commands = typer.main.get_command(app).commands.values()
+    options = {option.opts[0] for command in commands for option in command.params if option.opts[0].startswith("--")}
+    assert not [option for option in options if option not in manual]
+
+
+def test_links_lead_somewhere():
+    links = [(page, link) for page in PAGES for link in re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text())]
+    assert links
+    assert not [link for page, link in links if not (page.parent / link).exists()]
