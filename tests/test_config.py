@@ -46,6 +46,8 @@ def test_a_config_as_people_save_it(form, folder):
         (CLEAN + '[figures."../a"]\n', "figures.../a"),
         (CLEAN + "[cuts]\nbad_runs_file = '/dev/null'\n", "/dev/null is empty"),
         (CLEAN + "[cuts]\nbad_runs_file = 'efficiency.csv'\n", "line 1: expected plain run numbers"),
+        (CLEAN + "[cuts.track]\nspecies = [0, 1]\n", "the column name species is in use"),
+        (CLEAN + "[pid]\nnsigma = 2\n[variables]\nk = { 3122 = 1 }\n", "cannot name another species"),
         (CLEAN + "[cuts.track]\ndca = [0, 1]\n", "star.root has no branch 'dca'"),
         (CLEAN.replace('estimator = "refmult2"', 'branch = "npart"'), "is the multiplicity in some layouts"),
         ("[efficiency]\nformula = '1 - multiplicity / 5000'\n", "[centrality] must be a multiplicity"),

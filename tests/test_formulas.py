@@ -117,7 +117,8 @@ def test_eq_mix2_pikp(counts):
     assert plugin(nc.track_charges(tracks), tracks.eff)["c[Q*k]"] == same(expected)
 
 
-def test_the_worked_example_gives_4_and_the_wrong_method_9_09(tmp_path):
+@pytest.mark.parametrize("charge", ["Q", "Qch"])
+def test_the_worked_example_gives_4_and_the_wrong_method_9_09(charge, tmp_path):
     # c[Q*p] sees only the protons' mean and variance, and that the pions are independent of them.
     first, second = [0, 2, 2, 4], [0, 2, 3, 3, 4]
     assert (np.mean(first), np.var(first), np.mean(second)) == (2, 2, 2.4)
@@ -125,12 +126,12 @@ def test_the_worked_example_gives_4_and_the_wrong_method_9_09(tmp_path):
     (tmp_path / "eff.csv").write_text("species,efficiency\nproton,0.5\npion,0.4\ncharged,0.44\n")
     config = {
         "efficiency": {"table": tmp_path / "eff.csv"},
-        "cumulants": {"variables": ["Qch", "p"], "estimator": "plugin"},
+        "cumulants": {"variables": [charge, "p"], "estimator": "plugin"},
         "selections": {"right": {}, "wrong": {"efficiency": {"correction": "exclusive", "averaged": True}}},
     }
     result = nc.Analysis(config).process(tracks).result()
-    assert result.cumulants("right")[0]["c[Qch*p]"] == same(4)
-    assert result.cumulants("wrong", "corrected-exclusive")[0]["c[Qch*p]"] == same(2 / (0.5 * 0.44))
+    assert result.cumulants("right")[0][f"c[{charge}*p]"] == same(4)
+    assert result.cumulants("wrong", "corrected-exclusive")[0][f"c[{charge}*p]"] == same(2 / (0.5 * 0.44))
 
 
 @pytest.mark.parametrize("order", [1, 2, 3, 4])

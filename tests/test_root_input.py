@@ -257,6 +257,23 @@ def test_a_skipped_file_contributes_nothing(fault, chunk, tmp_path):
         nc.run(MIXED, files[1:], skip_bad_files=True)
 
 
+@pytest.mark.parametrize("value", [np.nan, np.inf])
+def test_every_reader_refuses_momenta_that_are_not_finite(value, tmp_path):
+    tracks = ak.zip({"pid": [[211], [111]], "px": [[1.0], [1.0]], "py": [[1.0], [1.0]], "pz": [[1.0], [value]]})
+    path, tracks = write_star(tmp_path / "bad.root", tracks), ak.with_field(tracks, tracks.pid, "pdg")
+    for attempt in (
+        lambda: nc.read_events(path),
+        lambda: nc.run({"input": {"rapidity_shift": 1}}, path),
+        lambda: nc.convert(path, tmp_path / "new.root"),
+        lambda: nc.convert(path, tmp_path / "new.root", skim={}),
+        lambda: nc.Analysis({}).process(tracks),
+        lambda: nc.acceptance_mask(tracks),
+    ):
+        with pytest.raises(nc.InputError, match="entry 1: pz is"):
+            attempt()
+    assert [file.name for file in tmp_path.iterdir()] == ["bad.root"]
+
+
 def test_a_file_with_no_entries_is_only_a_warning_among_good_ones(tmp_path):
     path = write_star(tmp_path / "none.root", STAR[:0])
     result = nc.run(MIXED, [path, LAYOUTS / "star.root"])

@@ -1,7 +1,9 @@
 import awkward as ak
+import numpy as np
 import pytest
 import tomli_w
-from helpers import JOB, LAYOUTS, assert_same_table, changed, cli, mixed_config
+import uproot
+from helpers import JOB, LAYOUTS, assert_same_table, changed, cli, mixed_config, write_tree
 from test_detector_data import SMALL
 from test_text_input import FIXED, f14
 
@@ -62,6 +64,30 @@ def test_a_skim_and_its_source_are_not_counted_together(skim, sample_files, tmp_
         nc.convert(skim, skim)
     with pytest.raises(nc.ConfigError, match="pass for whole events"):
         nc.convert(skim, tmp_path / "star.root")
+
+
+def test_joined_skims_are_refused(skim, tmp_path):
+    with uproot.open(skim) as file, uproot.recreate(tmp_path / "joined.root") as joined:
+        arrays = file["skim"].arrays()
+        joined.mktree("skim", {name: ak.concatenate([arrays[name]] * 2) for name in arrays.fields})
+        joined["netcumulants_skim"] = str(file["netcumulants_skim"])
+    with pytest.raises(nc.InputError, match="as by hadd"):
+        nc.run(JOB, tmp_path / "joined.root")
+
+
+def test_a_stored_rapidity_on_the_edge_of_the_cut_stays_outside(tmp_path):
+    pt = np.arange(400, 2000, dtype=np.int32)[:, None].repeat(2, axis=1)
+    columns = {"pt": pt, "y": pt * 0 + np.int32([500, 499]), "q": pt * 0 + 1, "n": pt * 0.0}
+    path = write_tree(tmp_path / "edge.root", {name: ak.from_regular(values) for name, values in columns.items()})
+    thousandths = {name: {"branch": name, "scale": 0.001} for name in ("pt", "y")}
+    config = {
+        "input": {"tracks": thousandths | {"charge": "q", "nsigma_proton": "n"}},
+        "acceptance": {"y": 0.5},
+        "pid": {"method": "cuts", "species": ["proton"], "nsigma": 2},
+        "cumulants": {"variables": ["p"]},
+    }
+    nc.convert(path, tmp_path / "skim.root", skim=config)
+    assert [nc.run(config, file).cumulants()[0]["c[p]"] for file in (path, tmp_path / "skim.root")] == [1, 1]
 
 
 def test_skims_of_text_of_time_steps_and_of_detector_data(tmp_path):

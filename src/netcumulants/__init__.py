@@ -7,14 +7,7 @@ efficiencies of `netcumulants.selection`, then `mixed_cumulants`. The names in `
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from netcumulants.errors import (
-    ConfigError,
-    EfficiencyError,
-    InputError,
-    MergeError,
-    NetcumulantsError,
-    OutputError,
-)
+from netcumulants.errors import ConfigError, EfficiencyError, InputError, MergeError, NetcumulantsError, OutputError
 from netcumulants.resources import shipped
 from netcumulants.version import __version__
 

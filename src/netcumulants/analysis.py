@@ -14,7 +14,7 @@ from netcumulants.config.variants import NOMINAL, Variant, expand, partners
 from netcumulants.cumulants.accumulator import Accumulator
 from netcumulants.cumulants.compiled import Array
 from netcumulants.errors import ConfigError
-from netcumulants.io.batch import SPECIES, EventBatch, batches_from_awkward, regrouped, split_by_size
+from netcumulants.io.batch import RESERVED_COLUMNS, SPECIES, EventBatch, batches_from_awkward, regrouped, split_by_size
 from netcumulants.io.reading import read_batches
 from netcumulants.io.source import Needs, Source
 from netcumulants.results.requests import check_requests
@@ -74,14 +74,7 @@ class Analysis:
         settings, unfolding = variant.settings, None
         picker = Picker(settings)
         if settings.pid.method in UNFOLDING_METHODS or settings.pid.correct:
-            key = repr(
-                (
-                    settings.pid,
-                    settings.detector,
-                    settings.acceptance,
-                    settings.pid.response and settings.cuts,
-                )
-            )
+            key = repr((settings.pid, settings.detector, settings.acceptance, settings.pid.response and settings.cuts))
             if key not in unfoldings:
                 unfoldings[key] = calibrate(picker, self.config.input, f"selection {variant.selection}")
             unfolding = unfoldings[key]
@@ -123,6 +116,8 @@ class Analysis:
             columns |= weigher.picker.signal_columns(set(mapping.tracks))
         if "multiplicity" in events | columns and centrality.column in (None, "b", "npart"):
             raise ConfigError("an efficiency or a cut depends on multiplicity, so [centrality] must be a multiplicity")
+        if reserved := (events | columns | mapping.tracks.keys() | mapping.events.keys()) & RESERVED_COLUMNS:
+            raise ConfigError(f"the column name {min(reserved)} is in use: map that branch under another name")
         events |= columns & ({"vz", "run"} - mapping.tracks.keys() | mapping.events.keys())
         events = events - {"multiplicity"} | ({centrality.branch} if centrality.branch else set())
         derived = set(DERIVED_COLUMNS) - ({"phi"} & mapping.tracks.keys())
@@ -162,25 +157,17 @@ class Analysis:
                     advance(source.work_of(batch))
 
         pions = self._fill(sums, batches(), is_skim=bool(source.skim))
-        events = sums.counts.get(READ, 0) - before
-        end = events if source.entries is None else source.entries if stop is None else stop
-        notes = [
-            *source.notes,
-            *([source.frame_note] if source.frame_note and not settings.rapidity_shift else []),
-        ]
-        # A skim has lost the forward tracks that show the frame, and a header that gives it needs no second opinion.
-        shown = [0, 0] if source.skim or (source.frame_note and not settings.rapidity_shift) else pions.tolist()
-        total = end if source.entries is None else source.entries
+        entries = sums.counts.get(READ, 0) - before if source.entries is None else source.entries
         record = InputRecord(
-            source.path,
-            source.layout.name,
-            total,
-            [[start, end]],
-            source.covers,
-            notes,
-            shown,
-            source.size,
-            source.generator,
+            path=source.path,
+            layout=source.layout.name,
+            entries=entries,
+            ranges=[[start, entries if stop is None else stop]],
+            covers=source.covers,
+            notes=list(source.notes),
+            pions=[0, 0] if source.skim else pions.tolist(),  # a skim has lost the tracks that show its frame
+            size=source.size,
+            generator=source.generator,
         )
         sums.inputs = added(sums.inputs, {source.identity: record})
 
@@ -227,10 +214,7 @@ class Analysis:
     def _tally(self, sums: Sums, tracks: Tracks) -> None:
         nominal = [weigher for weigher in self._weighers if weigher.variant.variation == NOMINAL]
         good_run, passed = nominal[0].picker.in_good_runs(tracks), nominal[0].picker.events(tracks)
-        counts = {
-            BAD_RUN: int(np.count_nonzero(~good_run)),
-            FAILED_CUTS: int(np.count_nonzero(good_run & ~passed)),
-        }
+        counts = {BAD_RUN: int(np.count_nonzero(~good_run)), FAILED_CUTS: int(np.count_nonzero(good_run & ~passed))}
         with_tpc = [weigher.picker for weigher in nominal if weigher.picker.uses_tpc]
         tallies = diagnostics.pid_histograms(with_tpc[0], tracks) if with_tpc else {}
         for weigher in nominal if tracks.has_truth else ():

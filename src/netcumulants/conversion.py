@@ -7,10 +7,10 @@ from pathlib import Path
 from netcumulants.analysis import Analysis
 from netcumulants.config.loading import ConfigLike, load_config
 from netcumulants.errors import ConfigError
-from netcumulants.io.batch import EventBatch
+from netcumulants.io.batch import EventBatch, check_momenta
 from netcumulants.io.paths import Inputs, PathLike
 from netcumulants.io.reading import probe_all, read_batches
-from netcumulants.io.root import CONVERSION_RECORD, provenance
+from netcumulants.io.root_probe import CONVERSION_RECORD, provenance
 from netcumulants.io.source import Needs
 from netcumulants.io.writer import star_layout, write_tree
 from netcumulants.skim import write_skim
@@ -56,10 +56,7 @@ def convert(
         for source in sources:
             if source.skim:
                 raise ConfigError(f"{source.path} is a skim, and a STAR-layout file of it would pass for whole events")
-            notes = {
-                *source.notes,
-                *([source.frame_note] if source.frame_note and not settings.rapidity_shift else []),
-            }
+            notes = set(source.notes)
             for batch in read_batches(source, settings, Needs(tracks=frozenset({"phi"} & source.layout.tracks.keys()))):
                 if charged := [kind.code for kind in batch.species if kind.charge and not kind.pdg]:
                     raise ConfigError(
@@ -69,7 +66,7 @@ def convert(
                 notes |= {
                     f"the unknown species code {kind.code} is written as 0" for kind in batch.species if not kind.pdg
                 }
-                yield star_layout(batch)
+                yield star_layout(check_momenta(batch))
                 advance(source.work_of(batch))
             for note in sorted(notes):
                 warn(f"{source.path}: {note}")
@@ -82,5 +79,5 @@ def convert(
         batches(),
         identity=identity,
         compression=compression or "zlib",
-        notes=lambda: provenance(CONVERSION_RECORD, sources, notes=carried),
+        notes=lambda entries: provenance(CONVERSION_RECORD, sources, entries, notes=carried),
     )

@@ -12,8 +12,8 @@ from netcumulants.errors import InputError
 from netcumulants.io.batch import SPECIES
 from netcumulants.io.layouts import suggest_mapping
 from netcumulants.io.reading import is_root, probe, read_batches
-from netcumulants.io.root import UnknownLayoutError
-from netcumulants.io.source import Needs, Source
+from netcumulants.io.root_probe import UnknownLayoutError
+from netcumulants.io.source import Needs, Source, frame_warning
 from netcumulants.io.trees import Tree, open_root, tree_names
 from netcumulants.selection.preselection import Envelope, preselect
 from netcumulants.species import Species
@@ -59,7 +59,7 @@ def _describe_events(source: Source, settings: Input) -> Iterator[str]:
     yield from (f"  {_species_name(kind):<28}{count:>12}" for kind, count in species.most_common(_LISTED_SPECIES))
 
     unknown = {kind.code: count for kind, count in species.items() if not kind.pdg}
-    frame = source.frame_warning(bool(settings.rapidity_shift), pions.tolist())
+    frame = None if source.skim else frame_warning(*pions)
     warnings = [
         *source.notes,
         frame,

@@ -15,8 +15,8 @@ from netcumulants.cumulants.compiled import Array
 from netcumulants.errors import ConfigError
 from netcumulants.io.batch import SPECIES, EventBatch, regrouped
 from netcumulants.io.reading import read_batches
-from netcumulants.io.root import SKIM_RECORD, SKIM_TREE, provenance
-from netcumulants.io.source import Needs, Source
+from netcumulants.io.root_probe import SKIM_RECORD, SKIM_TREE, provenance
+from netcumulants.io.source import Needs, Source, frame_warning
 from netcumulants.io.writer import write_tree
 from netcumulants.selection.centrality import stored_count
 from netcumulants.selection.preselection import Envelope, preselect
@@ -37,10 +37,7 @@ def check_skim(analysis: Analysis, source: Source) -> None:
     record = source.skim
     if not record:
         return
-    columns = [
-        *(analysis._needs.tracks - set(record["tracks"])),
-        *(analysis._needs.events - set(record["events"])),
-    ]
+    columns = [*(analysis._needs.tracks - set(record["tracks"])), *(analysis._needs.events - set(record["events"]))]
     if analysis._counted and stored_count(analysis._counted) not in record["events"]:
         columns.append(analysis._counted)
     lacking = f"the column {min(columns)}" if columns else Envelope(**record["envelope"]).lacks(analysis._envelope)
@@ -53,19 +50,11 @@ def check_skim(analysis: Analysis, source: Source) -> None:
 
 
 def write_skim(
-    analysis: Analysis,
-    sources: list[Source],
-    path: Path,
-    compression: str,
-    advance: Callable[[float], None],
+    analysis: Analysis, sources: list[Source], path: Path, compression: str, advance: Callable[[float], None]
 ) -> int:
     settings = analysis.config.input
     species: dict[Species, None] = {}  # in order of appearance
-    record: dict[str, Any] = {
-        "envelope": asdict(analysis._envelope),
-        "input": _input_settings(analysis),
-        "notes": [],
-    }
+    record: dict[str, Any] = {"envelope": asdict(analysis._envelope), "input": _input_settings(analysis), "notes": []}
 
     def skimmed(source: Source, unknown: dict[str, int], pions: Array) -> Iterator[EventBatch]:
         # Keeping every mapped column lets later configs cut on more than this one does.
@@ -91,16 +80,13 @@ def write_skim(
                 species.update(dict.fromkeys(batch.species))
                 tracks = batch.with_species(tuple(species)).tracks
                 yield replace(batch, tracks=tracks | ({SPECIES: tracks[SPECIES].astype(np.int16)} if species else {}))
-            frame = source.frame_warning(bool(settings.rapidity_shift), pions.tolist())
+            frame = frame_warning(*pions)
             codes = ", ".join(f"{name.removeprefix(UNKNOWN_SPECIES)} ({n})" for name, n in unknown.items())
-            notes = [
-                *source.notes,
-                *([] if source.skim else [frame, codes and f"unknown species codes: {codes}"]),
-            ]
+            notes = [*source.notes, *([] if source.skim else [frame, codes and f"unknown species codes: {codes}"])]
             record["notes"] += [f"skimmed from {source.path}: {note}" for note in notes if note]
 
-    def notes() -> dict[str, str]:
-        return provenance(SKIM_RECORD, sources, **record, species=list(map(asdict, species)))
+    def notes(entries: int) -> dict[str, str]:
+        return provenance(SKIM_RECORD, sources, entries, **record, species=list(map(asdict, species)))
 
     identity = json.dumps([[source.covers for source in sources], record["envelope"], record["input"]])
     return write_tree(path, SKIM_TREE, batches(), identity=f"skim {identity}", compression=compression, notes=notes)

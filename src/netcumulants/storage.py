@@ -24,12 +24,7 @@ _STREAM_ARRAYS = ("bin", "count", "npart", "shift", "powers", "outer", "cross")
 
 
 def write_archive(path: Path, kind: str, parts: Mapping[str, Sums]) -> None:
-    header: dict[str, Any] = {
-        "format": kind,
-        "version": FORMAT_VERSION,
-        "written_by": __version__,
-        "parts": {},
-    }
+    header: dict[str, Any] = {"format": kind, "version": FORMAT_VERSION, "written_by": __version__, "parts": {}}
     arrays: dict[str, Any] = {}
     for place, (name, sums) in enumerate(parts.items()):
         header["parts"][name] = {
@@ -54,14 +49,7 @@ def _read_part(archive: Any, place: int, part: Mapping[str, Any]) -> Sums:
     tallies = {name: archive[f"{place}/tally{number}"] for number, name in enumerate(part["tallies"])}
     inputs = {identity: InputRecord(**record) for identity, record in part["inputs"].items()}
     return Sums(
-        part["config"],
-        part["fingerprint"],
-        streams,
-        part["notes"],
-        part["counts"],
-        tallies,
-        inputs,
-        part["skipped"],
+        part["config"], part["fingerprint"], streams, part["notes"], part["counts"], tallies, inputs, part["skipped"]
     )
 
 
@@ -78,15 +66,7 @@ def read_archive(path: Path, kind: str) -> dict[str, Sums]:
             }
     except OSError as error:
         raise MergeError(f"cannot read {path}: {error.strerror or error}") from None
-    except (
-        ValueError,
-        KeyError,
-        TypeError,
-        EOFError,
-        NotImplementedError,
-        zipfile.BadZipFile,
-        zlib.error,
-    ) as error:
+    except (ValueError, KeyError, TypeError, EOFError, NotImplementedError, zipfile.BadZipFile, zlib.error) as error:
         raise MergeError(f"{path} is damaged, or is no {kind} file ({error})") from None
 
 

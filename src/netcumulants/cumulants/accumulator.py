@@ -6,9 +6,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from netcumulants.cumulants.compiled import Array, factorize, inlined, kernel
+from netcumulants.cumulants.compiled import Array, factorize, kernel
 from netcumulants.cumulants.kappa_sums import log_series, tracks_from_jagged
-from netcumulants.cumulants.series import SeriesSpace, check_size, series_space
+from netcumulants.cumulants.series import SeriesSpace, add_products, check_size, series_space
 
 _LANES = 32
 _EVENTS_FOR_A_MEAN = 6
@@ -37,14 +37,6 @@ def _spread(series: Array, label: Array, labels: int, variables: int) -> tuple[A
     return by_label, count, mean, scatter
 
 
-@inlined
-def _add_products(table: Array, left: Array, right: Array, out: Array) -> None:
-    for r in range(len(table)):
-        k, i, j, weight = table[r, 0], table[r, 1], table[r, 2], float(table[r, 3])
-        for lane in range(out.shape[1]):
-            out[k, lane] += weight * left[i, lane] * right[j, lane]
-
-
 @kernel
 def _shifted_exp(series: Array, events: Array, slots: Array, shift: Array, table: Array, log: Array, m: Array) -> None:
     """m[:, lane] = exp(series - θ·shift) of events[lane]."""
@@ -57,7 +49,7 @@ def _shifted_exp(series: Array, events: Array, slots: Array, shift: Array, table
     for term in range(len(m)):
         for lane in range(m.shape[1]):
             m[term, lane] = term == 0
-    _add_products(table, log, m, m)
+    add_products(table, log, m, m)
 
 
 @kernel
@@ -89,7 +81,7 @@ def _fill(
         for term in range(1, len(u)):
             for lane in range(_LANES):
                 u[term, lane] = m[term, lane] if term < terms else 0.0
-        _add_products(power_table, u, u, u)
+        add_products(power_table, u, u, u)
         lane = 0
         while lane < len(block):
             slot = np.uint64(slots[block[lane]])

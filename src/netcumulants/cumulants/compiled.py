@@ -13,7 +13,10 @@ _SMALL, _BLOCK = 4096, 1024
 
 
 def kernel(function: _Function) -> _Function:
-    """Compile on first use. Numba caches beside the source, or else in the user's cache folder."""
+    """Compile on first use. Numba caches beside the source, or else in the user's cache folder.
+
+    The cache notices changes to a kernel's own file only, so clear it after editing a kernel that others call.
+    """
     options = {"nogil": True, "error_model": "numpy"}
     try:
         return cast(_Function, numba.njit(cache=True, **options)(function))
@@ -22,7 +25,7 @@ def kernel(function: _Function) -> _Function:
 
 
 def inlined(function: _Function) -> _Function:
-    """A helper of kernels. Keep it in their file: numba's cache notices changes to that file only."""
+    """A small helper of kernels."""
     return cast(_Function, numba.njit(inline="always", error_model="numpy")(function))
 
 

@@ -35,11 +35,12 @@ def _binomial(whole: Sequence[int], part: Sequence[int]) -> int:
 
 
 @kernel
-def _multiply(left: Array, right: Array, table: Array, out: Array) -> None:
+def add_products(table: Array, left: Array, right: Array, out: Array) -> None:
+    """out[k] += weight · left[i] · right[j] for each row (k, i, j, weight), on many series side by side."""
     for r in range(len(table)):
         k, i, j, weight = table[r, 0], table[r, 1], table[r, 2], float(table[r, 3])
-        for row in range(out.shape[1]):
-            out[k, row] += weight * left[i, row] * right[j, row]
+        for lane in range(out.shape[1]):
+            out[k, lane] += weight * left[i, lane] * right[j, lane]
 
 
 class SeriesSpace:
@@ -89,7 +90,7 @@ class SeriesSpace:
         by_series = np.moveaxis(operands, 1, -1)
         by_series[0], by_series[1] = left, right
         flat = operands.reshape(3, self.size, -1)
-        _multiply(flat[0], flat[1], self.product_table, flat[2])
+        add_products(self.product_table, flat[0], flat[1], flat[2])
         return np.ascontiguousarray(by_series[2])
 
     def multiplier(self, series: Array) -> Array:

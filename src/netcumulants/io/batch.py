@@ -13,8 +13,9 @@ from netcumulants.errors import InputError
 from netcumulants.io.codes import CodeScheme, encode_species
 from netcumulants.species import Species
 
-# Hands out an index into `EventBatch.species`; the other columns are as the input names them.
+# The track column that holds an index into `EventBatch.species`.
 SPECIES = "species"
+RESERVED_COLUMNS = frozenset({SPECIES, "position", "stored_y", "key"})
 
 
 @inlined
@@ -162,7 +163,7 @@ def _flat(column: Any, name: str) -> Array:
         raise InputError(f"the field {name} has missing values, or is not one number each") from None
 
 
-def _unchecked(events: Any, source: str | None, first_entry: int) -> EventBatch:
+def _flattened(events: Any, source: str | None, first_entry: int) -> EventBatch:
     """The buffers of event records with a field ``tracks``, or of the jagged tracks alone."""
     has_records = "tracks" in ak.fields(events)
     jagged = events["tracks"] if has_records else events
@@ -187,8 +188,8 @@ def _unchecked(events: Any, source: str | None, first_entry: int) -> EventBatch:
     return EventBatch(offsets, tracks, with_defaults(columns, len(jagged)), origin=source or "the events")
 
 
-def _checked(batch: EventBatch) -> EventBatch:
-    check_tracks(batch)
+def _with_species_index(batch: EventBatch) -> EventBatch:
+    check_columns(batch)
     tracks = batch.tracks
     if "pdg" not in tracks:
         return batch
@@ -197,12 +198,12 @@ def _checked(batch: EventBatch) -> EventBatch:
 
 
 def from_awkward(events: Any) -> EventBatch:
-    return _checked(_unchecked(events, None, 0))
+    return check_momenta(_with_species_index(_flattened(events, None, 0)))
 
 
 def batches_from_awkward(events: Any, source: str | None, first_entry: int, particles: int) -> Iterator[EventBatch]:
-    whole = _unchecked(events, source, first_entry)
-    return (_checked(whole.slice(*span)) for span in split_by_size(whole.offsets, particles, particles))
+    whole = _flattened(events, source, first_entry)
+    return (_with_species_index(whole.slice(*span)) for span in split_by_size(whole.offsets, particles, particles))
 
 
 def with_defaults(events: dict[str, Array], count: int) -> dict[str, Array]:
@@ -214,29 +215,28 @@ def with_defaults(events: dict[str, Array], count: int) -> dict[str, Array]:
     return events
 
 
-@kernel
-def _all_finite(values: Array) -> bool:
-    bad = False
-    for i in range(len(values)):
-        bad |= values[i] - values[i] != 0
-    return not bad
+def _require(batch: EventBatch, name: str, valid: Array, rule: str) -> None:
+    if not valid.all():
+        track = int(np.argmin(valid))
+        raise InputError(f"{batch.locate(track)}: {name} is {batch.tracks[name][track]}; {rule}")
 
 
-def check_tracks(batch: EventBatch) -> None:
+def check_momenta(batch: EventBatch) -> EventBatch:
+    """Whatever does not go through `preselect`, which sees every momentum anyway, must go through this."""
+    for name in ("px", "py", "pz", "pt", "eta"):
+        if (column := batch.tracks.get(name)) is not None:
+            # A spectator with pT = 0 has an infinite η.
+            _require(batch, name, ~np.isnan(column) if name == "eta" else np.isfinite(column), "momenta must be finite")
+    return batch
+
+
+def check_columns(batch: EventBatch) -> None:
+    """What only detector-level input can get wrong."""
     tracks = batch.tracks
-
-    def require(name: str, valid: Array, rule: str) -> None:
-        if not valid.all():
-            track = int(np.argmin(valid))
-            raise InputError(f"{batch.locate(track)}: {name} is {tracks[name][track]}; {rule}")
-
-    for name in ("px", "py", "pz", "pt", "y"):
-        if name in tracks and not _all_finite(tracks[name]):
-            require(name, np.isfinite(tracks[name]), "momenta must be finite")
-    if "eta" in tracks:  # a spectator with pT = 0 has an infinite η
-        require("eta", ~np.isnan(tracks["eta"]), "momenta must be finite")
     if "pt" in tracks:
         hint = 'if its sign is the charge, put charge = { sign_of = "BRANCH" } under [input.tracks]'
-        require("pt", tracks["pt"] >= 0, hint)
+        _require(batch, "pt", ~(tracks["pt"] < 0), hint)
     if "charge" in tracks and tracks["charge"].dtype.kind == "f":
-        require("charge", tracks["charge"] == np.rint(tracks["charge"]), "a charge must be a whole number")
+        _require(batch, "charge", tracks["charge"] == np.rint(tracks["charge"]), "a charge must be a whole number")
+    if "y" in tracks:
+        _require(batch, "y", np.isfinite(tracks["y"]), "momenta must be finite")

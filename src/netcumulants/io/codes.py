@@ -40,10 +40,7 @@ class CodeScheme:
         if self.name in _URQMD_BARYON_TYPES:
             pdg, label = _urqmd_to_pdg(self.name, code, isospin), f"ityp {code}, 2·I3 {isospin}"
         else:
-            pdg, label = (
-                _geant3_to_pdg(code) if self.name == "geant3" else self.private.get(code, 0),
-                str(code),
-            )
+            pdg, label = (_geant3_to_pdg(code) if self.name == "geant3" else self.private.get(code, 0), str(code))
         return from_pdg(pdg) if from_pdg(pdg).pdg else unknown(label, charge)
 
 

@@ -105,12 +105,7 @@ def suggest_mapping(track_branches: Collection[str], event_branches: Collection[
         spellings: dict[str, str] = {}
         for branch in branches:
             last = branch.lower().replace(".", "_").rpartition("_")[2]
-            for spelling in (
-                branch.lower().replace("_", ""),
-                last,
-                last.removeprefix("f"),
-                last.removeprefix("m"),
-            ):
+            for spelling in (branch.lower().replace("_", ""), last, last.removeprefix("f"), last.removeprefix("m")):
                 spellings.setdefault(spelling, branch)
         found = {role: [spellings[n] for n in names if n in spellings] for role, names in _GUESSES[table].items()}
         return {role: matches[0] for role, matches in found.items() if matches}

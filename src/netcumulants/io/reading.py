@@ -9,9 +9,10 @@ import numpy as np
 from netcumulants.config import load_config
 from netcumulants.config.schema import Input
 from netcumulants.errors import InputError
-from netcumulants.io.batch import SPECIES, EventBatch, check_tracks
+from netcumulants.io.batch import SPECIES, EventBatch, check_columns, check_momenta
 from netcumulants.io.paths import Inputs, expand_inputs
-from netcumulants.io.root import probe_root, read_root
+from netcumulants.io.root import read_root
+from netcumulants.io.root_probe import probe_root
 from netcumulants.io.source import Needs, Source
 from netcumulants.io.streams import blaming, open_bytes
 from netcumulants.io.text import probe_text, read_text_events
@@ -69,6 +70,7 @@ def _complete_kinematics(batch: EventBatch, settings: Input) -> None:
 def read_batches(
     source: Source, settings: Input, needs: Needs, start: int = 0, stop: int | None = None
 ) -> Iterator[EventBatch]:
+    """The events of a range of entries. Pass them to `preselect` or to `check_momenta`."""
     if source.entries is None:
         batches = read_text_events(source, settings, needs)
     else:
@@ -77,7 +79,7 @@ def read_batches(
         if "px" in batch.tracks:
             batch.tracks.pop("pt", None)
             batch.tracks.pop("eta", None)
-        check_tracks(batch)
+        check_columns(batch)
         if not source.skim:
             _complete_kinematics(batch, settings)
         yield batch
@@ -106,7 +108,7 @@ def iterate_events(
     for source in probe_all(files, table):
         needs = Needs(frozenset(event_branches), frozenset([*track_branches, *source.layout.tracks]))
         for batch in read_batches(source, table, needs):
-            yield batch.to_awkward()
+            yield check_momenta(batch).to_awkward()
 
 
 def read_events(

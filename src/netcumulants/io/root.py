@@ -1,157 +1,31 @@
-"""Events from ROOT files."""
+"""Reading the events of a ROOT file whose layout is known."""
 
-import json
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from netcumulants.config.schema import Column, Input
 from netcumulants.cumulants.compiled import Array
-from netcumulants.errors import ConfigError, InputError
+from netcumulants.errors import InputError
 from netcumulants.io.batch import SPECIES, EventBatch, event_keys, offsets_of, with_defaults
-from netcumulants.io.codes import CodeScheme, check_looks_like_pdg, encode_species, guess_urqmd_version
-from netcumulants.io.layouts import Layout, check_branches, recognise
+from netcumulants.io.codes import encode_species
+from netcumulants.io.layouts import Layout, check_branches
 from netcumulants.io.source import Needs, Source
-from netcumulants.io.streams import blaming
-from netcumulants.io.trees import Tree, open_root, tree_names
+from netcumulants.io.trees import Tree, open_root
 from netcumulants.limits import MAX_PARTICLES_PER_EVENT
 from netcumulants.species import Species
 
-SKIM_RECORD, CONVERSION_RECORD = "netcumulants_skim", "netcumulants_conversion"
-SKIM_TREE = "skim"
-RECORD_VERSIONS = {SKIM_RECORD: 1, CONVERSION_RECORD: 1}
-_GENERATOR = "generator"
-_CORE_TRACK_COLUMNS = (
-    "pid",
-    "isospin",
-    "charge",
-    "px",
-    "py",
-    "pz",
-    "pt",
-    "eta",
-    "y",
-    "time",
-    SPECIES,
-    "position",
-)
-_SAMPLE_PARTICLES = 5000
-_MAX_BATCH_ENTRIES = 200_000
+_CORE_TRACK_COLUMNS = ("pid", "isospin", "charge", "px", "py", "pz", "pt", "eta", "y", "time")
+_SKIM_TRACK_COLUMNS = (SPECIES, "position", "stored_y")
+MAX_BATCH_ENTRIES = 200_000
 _MAX_PREALLOCATED = 10_000_000
-_GOLD_ON_GOLD = 394
+GOLD_ON_GOLD = 394
 _NO_TOF_MATCH = -999.0
 
 
-class UnknownLayoutError(InputError):
-    """The file is sound, but needs a mapping."""
-
-
-def _find_tree(file: Any, path: str, settings: Input) -> tuple[Tree, Layout]:
-    with blaming(path):
-        names = tree_names(file)
-    if settings.tree is not None and settings.tree not in names:
-        raise InputError(f"{path} has no tree {settings.tree!r}; its trees are: {', '.join(names) or 'none'}")
-    if not names:
-        raise InputError(f"{path} holds no TTree or RNTuple")
-    trees = [Tree(file, name, path) for name in ([settings.tree] if settings.tree else names)]
-    found = [(tree, layout) for tree in trees if (layout := recognise(tree.branches, settings))]
-    if len(found) > 1:
-        listed = ", ".join(tree.name for tree, _ in found)
-        raise InputError(f"{path} has several trees of events ({listed}): choose one with [input] tree")
-    if not found:
-        check_branches(settings.tracks, trees[0].branches, path)
-        raise UnknownLayoutError(
-            f"{path}: the layout of the tree {trees[0].name!r} is not known. Name its branches under "
-            "[input.tracks] in the config; `netcumulants inspect` prints a mapping to start from"
-        )
-    return found[0]
-
-
-def _leading_branch(layout: Layout) -> str:
+def leading_branch(layout: Layout) -> str:
     return layout.tracks["px" if "px" in layout.tracks else "pt"].branches[0]
-
-
-def _read_record(file: Any, name: str, path: str) -> dict[str, Any]:
-    """What netcumulants noted in a file that it wrote."""
-    with blaming(path):
-        record: dict[str, Any] = json.loads(str(file[name])) if name in file else {}
-        if record and record["version"] > RECORD_VERSIONS[name]:
-            raise InputError(f"{path} has format version {record['version']}: upgrade netcumulants to read it")
-    return record
-
-
-def _code_scheme(tree: Tree, layout: Layout, settings: Input) -> CodeScheme:
-    if settings.private_codes:
-        return CodeScheme("private", {int(code): pdg for code, pdg in settings.private_codes.items()})
-    if settings.species_codes and settings.species_codes.startswith("urqmd") and "isospin" not in layout.tracks:
-        raise ConfigError("UrQMD codes need the branch of 2·I3: add isospin to [input.tracks]")
-    if settings.species_codes or "pid" not in layout.tracks or not tree.entries:
-        return CodeScheme(settings.species_codes or "pdg")
-    stop = tree.reader(layout.tracks["pid"].branches[0]).entry_after(0, tree.entries, _SAMPLE_PARTICLES)
-    count = {role: column for role, column in layout.events.items() if role == "count"}
-    codes = _read_tracks(tree, {"pid": layout.tracks["pid"]}, _read_events(tree, count, 0, stop), 0, stop)[1]["pid"]
-    if layout.urqmd_codes or "isospin" in layout.tracks:
-        return CodeScheme(guess_urqmd_version(codes))
-    try:
-        check_looks_like_pdg(codes)
-    except InputError as error:
-        raise InputError(f"{tree.path}: {error}") from None
-    return CodeScheme()
-
-
-def _is_ever_filled(tree: Tree, column: Column) -> bool:
-    starts = range(0, tree.entries, _MAX_BATCH_ENTRIES)
-    reader = tree.reader(column.branches[0])
-    return any(reader.read(start, min(start + _MAX_BATCH_ENTRIES, tree.entries))[1].any() for start in starts)
-
-
-def probe_root(path: str, settings: Input) -> Source:
-    with open_root(path) as file:
-        skim, scheme = _read_record(file, SKIM_RECORD, path), CodeScheme()
-        made_from = skim or _read_record(file, CONVERSION_RECORD, path)
-        notes = list(made_from.get("notes", ()))
-        if skim:
-            tracks, events = ({name: Column(branch=[name]) for name in skim[part]} for part in ("tracks", "events"))
-            tree, layout = Tree(file, SKIM_TREE, path), Layout("skim", tracks, events)
-        else:
-            tree, layout = _find_tree(file, path, settings)
-            check_branches(layout.tracks | layout.events, tree.branches, path)
-            scheme = _code_scheme(tree, layout, settings)
-        npart = layout.events.get("npart")
-        if layout.npart_may_be_unfilled and npart and not _is_ever_filled(tree, npart):
-            del layout.events["npart"]
-        if "spectators" in layout.events and settings.nucleons is None:
-            notes.append(
-                f"Npart assumes {_GOLD_ON_GOLD} nucleons (Au+Au); set [input] nucleons to confirm or change it"
-            )
-        if not tree.entries:
-            notes.append("there are no entries")
-        with blaming(path):
-            named = _GENERATOR in file and file.classname_of(_GENERATOR) == "TObjString"
-            generator = str(file[_GENERATOR]) if named else ""
-        return Source(
-            path=path,
-            identity=str(file.file.uuid),
-            layout=layout,
-            scheme=scheme,
-            size=int(file.file.fEND),
-            work=tree.estimated_items(_leading_branch(layout)),
-            tree=tree.name,
-            entries=tree.entries,
-            notes=tuple(notes),
-            generator=generator,
-            made_from=tuple(made_from.get("sources", ())),
-            skim=skim,
-        )
-
-
-def provenance(kind: str, sources: Sequence[Source], **record: Any) -> dict[str, str]:
-    """The strings to store in a file made from `sources`. `kind` names its record."""
-    record |= {"version": RECORD_VERSIONS[kind], "sources": [identity for s in sources for identity in s.covers]}
-    names = {source.generator for source in sources}
-    return {kind: json.dumps(record)} | ({_GENERATOR: names.pop()} if len(names) == 1 and "" not in names else {})
 
 
 def _first_number(comments: Array) -> Array:
@@ -179,7 +53,7 @@ def _converted(role: str, column: Column, stored: list[Array], where: str) -> Ar
     return values if missing is None else np.where((raw == missing) | (values == missing), np.nan, values)
 
 
-def _read_events(tree: Tree, columns: Mapping[str, Column], start: int, stop: int) -> dict[str, Array]:
+def read_event_columns(tree: Tree, columns: Mapping[str, Column], start: int, stop: int) -> dict[str, Array]:
     def one_per_entry(branch: str) -> Array:
         counts, values = tree.reader(branch).read(start, stop)
         if values.size != stop - start or (counts is not None and (counts != 1).any()):
@@ -193,7 +67,7 @@ def _read_events(tree: Tree, columns: Mapping[str, Column], start: int, stop: in
     }
 
 
-def _read_tracks(
+def read_track_columns(
     tree: Tree, columns: Mapping[str, Column], events: Mapping[str, Array], start: int, stop: int
 ) -> tuple[Array, dict[str, Array]]:
     expected, counted_by = events.get("count"), "the count branch"
@@ -241,7 +115,9 @@ def _final_entries(tree: Tree, layout: Layout, events: dict[str, Array], stop: i
         number, step = events["event_number"], events["step"]
         final[:-1] &= (number[1:] != number[:-1]) | (step[1:] <= step[:-1])
         if stop < tree.entries:
-            ahead = _read_events(tree, {role: layout.events[role] for role in ("event_number", "step")}, stop, stop + 1)
+            ahead = read_event_columns(
+                tree, {role: layout.events[role] for role in ("event_number", "step")}, stop, stop + 1
+            )
             final[-1] &= ahead["event_number"][0] != number[-1] or ahead["step"][0] <= step[-1]
         elif "steps" in events:
             final[-1] &= step[-1] + 1 >= events["steps"][-1]
@@ -268,7 +144,7 @@ def _interpret_events(events: dict[str, Array], settings: Input, path: str) -> d
             "which rescale every fluctuation"
         )
     if "spectators" in events:
-        nucleons = settings.nucleons or _GOLD_ON_GOLD
+        nucleons = settings.nucleons or GOLD_ON_GOLD
         events["npart"] = nucleons - events.pop("spectators").astype(float)
         if (negative := events["npart"] < 0).any():
             raise InputError(
@@ -288,7 +164,8 @@ def read_root(source: Source, settings: Input, needs: Needs, start: int, stop: i
     layout, path = source.layout, source.path
     own = {name: Column(branch=[name]) for name in needs.events | needs.tracks}
     event_columns = {name: own[name] for name in sorted(needs.events)} | layout.events
-    track_columns = {role: column for role, column in layout.tracks.items() if role in _CORE_TRACK_COLUMNS}
+    core = _CORE_TRACK_COLUMNS + (_SKIM_TRACK_COLUMNS if source.skim else ())
+    track_columns = {role: column for role, column in layout.tracks.items() if role in core}
     track_columns |= {name: layout.tracks.get(name, own[name]) for name in sorted(needs.tracks)}
     signed_pt = "pt" in layout.tracks and any(
         column.sign_of in layout.tracks["pt"].branches for column in layout.tracks.values()
@@ -299,10 +176,10 @@ def read_root(source: Source, settings: Input, needs: Needs, start: int, stop: i
             raise InputError(f"{path} changed while it was being read")
         check_branches(event_columns | track_columns, tree.branches, path)
         while start < stop:
-            limit = min(stop, start + _MAX_BATCH_ENTRIES)
-            end = tree.reader(_leading_branch(layout)).entry_after(start, limit, settings.chunk_particles)
-            events = _read_events(tree, event_columns, start, end)
-            counts, tracks = _read_tracks(tree, track_columns, events, start, end)
+            limit = min(stop, start + MAX_BATCH_ENTRIES)
+            end = tree.reader(leading_branch(layout)).entry_after(start, limit, settings.chunk_particles)
+            events = read_event_columns(tree, event_columns, start, end)
+            counts, tracks = read_track_columns(tree, track_columns, events, start, end)
             events["entry"] = np.arange(start, end)
             if not source.skim:
                 events["key"] = event_keys(source.identity, events["entry"])
@@ -319,7 +196,7 @@ def _with_species(batch: EventBatch, source: Source) -> EventBatch:
     tracks = batch.tracks
     if SPECIES in tracks and source.skim:
         species = tuple(Species(**fields) for fields in source.skim["species"])
-        if len(tracks[SPECIES]) and tracks[SPECIES].max() >= len(species):
+        if ((tracks[SPECIES] < 0) | (tracks[SPECIES] >= len(species))).any():
             raise InputError(f"{source.path} is corrupt: a track has a species that the skim does not list")
         tracks[SPECIES] = tracks[SPECIES].astype(np.int32)
         return replace(batch, species=species)

@@ -1,6 +1,5 @@
 """What is known about an input file before its events are read."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -31,7 +30,6 @@ class Source:
     tree: str | None = None  # None for text, which cannot be split or counted in advance
     entries: int | None = None
     notes: tuple[str, ...] = ()
-    frame_note: str | None = None
     generator: str = ""  # if the file names it
     made_from: tuple[str, ...] = ()  # for a skim or a converted file
     skim: dict[str, Any] = field(default_factory=dict)
@@ -41,10 +39,6 @@ class Source:
         return (
             self.work * len(batch) / self.entries if self.entries else TEXT_WORK_PER_PARTICLE * int(batch.offsets[-1])
         )
-
-    def frame_warning(self, shifted: bool, pions: Sequence[int]) -> str | None:
-        """What the header says of the frame, or else what the pions show."""
-        return (None if shifted else self.frame_note) or (None if self.skim else frame_warning(*pions))
 
     @property
     def covers(self) -> list[str]:

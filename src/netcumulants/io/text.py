@@ -44,7 +44,8 @@ def probe_text(path: str, settings: Input) -> Source:
         scheme = CodeScheme(settings.species_codes)
     work = TEXT_WORK_PER_PARTICLE * size // _BYTES_PER_PARTICLE
     identity = xxhash.xxh3_128_hexdigest(head)
-    return Source(path, identity, Layout(text_format.name), scheme, size, work, frame_note=text_format.frame_note)
+    notes = (text_format.frame_note,) if text_format.frame_note and not settings.rapidity_shift else ()
+    return Source(path, identity, Layout(text_format.name), scheme, size, work, notes=notes)
 
 
 def _whole_events(stream: Any, path: str, read_bytes: int) -> Iterator[tuple[TextFormat, Lines, bool]]:

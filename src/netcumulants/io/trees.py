@@ -143,10 +143,7 @@ class Tree:
         if self._is_ttree:
             edges, fast = [int(edge) for edge in branch.entry_offsets], FastBaskets(branch)
         else:
-            edges, fast = (
-                [int(c.num_first_entry) for c in self._tree.cluster_summaries] + [self.entries],
-                None,
-            )
+            edges, fast = ([int(c.num_first_entry) for c in self._tree.cluster_summaries] + [self.entries], None)
         if edges[-1] != self.entries:
             raise InputError(f"{where} has {edges[-1]} entries, not {self.entries}: branches of unequal length")
 

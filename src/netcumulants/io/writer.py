@@ -29,13 +29,13 @@ def write_tree(
     *,
     identity: str,
     compression: str = "zlib",
-    notes: Callable[[], Mapping[str, str]] = dict,
+    notes: Callable[[int], Mapping[str, str]],
 ) -> int:
     """Write each column as a branch, with the track count in ``mul``, and return the number of events.
 
     The ROOT UUID follows from `identity`. The same events therefore get the same simulated losses
-    whenever they are written, and two copies of them are recognised. `notes` is called last, for
-    strings to store beside the tree.
+    whenever they are written, and two copies of them are recognised. `notes` is called last, with
+    the number of events, for strings to store beside the tree.
     """
     if compression not in _COMPRESSION:
         raise ConfigError(f"unknown compression {compression!r}: use {', '.join(_COMPRESSION)}")
@@ -44,9 +44,7 @@ def write_tree(
         replacing(path) as scratch,
         scratch.open("w+b") as sink,
         uproot.recreate(
-            sink,
-            compression=_COMPRESSION[compression],
-            uuid_function=lambda: uuid.uuid5(_NAMESPACE, identity),
+            sink, compression=_COMPRESSION[compression], uuid_function=lambda: uuid.uuid5(_NAMESPACE, identity)
         ) as file,
     ):
         tree, first = None, None
@@ -69,7 +67,7 @@ def write_tree(
             written += len(batch)
         if tree is None:
             raise InputError(f"there are no events to write to {path}")
-        for name, text in notes().items():
+        for name, text in notes(written).items():
             file[name] = text
     return written
 

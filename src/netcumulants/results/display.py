@@ -49,12 +49,7 @@ def leading_quantities(result: Result, most: int) -> list[int]:
     factors = [space.factors[term] for term in space.listing]
     by_interest = sorted(
         range(len(factors)),
-        key=lambda i: (
-            len(factors[i]) != 2 or space.order > 4,
-            len(set(factors[i])),
-            factors[i][0],
-            len(factors[i]),
-        ),
+        key=lambda i: (len(factors[i]) != 2 or space.order > 4, len(set(factors[i])), factors[i][0], len(factors[i])),
     )
     return sorted([*range(len(factors), count)[: max(most - 6, most // 2)], *by_interest][:most])
 

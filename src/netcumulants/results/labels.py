@@ -4,13 +4,7 @@ import re
 
 from netcumulants.results.quantities import TERM, parse_factors
 
-_SYMBOLS = {
-    "pi": r"\pi",
-    "Qch": r"Q_\mathrm{ch}",
-    "p_plus": "N_p",
-    "p_minus": r"N_{\bar{p}}",
-    "p_sum": r"p+\bar{p}",
-}
+_SYMBOLS = {"pi": r"\pi", "Qch": r"Q_\mathrm{ch}", "p_plus": "N_p", "p_minus": r"N_{\bar{p}}", "p_sum": r"p+\bar{p}"}
 _SCAN_AXES = {
     "pid.nsigma": r"$n\sigma$ cut",
     "pid.rejection": r"rejection cut ($\sigma$)",

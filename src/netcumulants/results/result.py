@@ -25,14 +25,7 @@ from netcumulants.selection import diagnostics
 from netcumulants.species import HADRONS
 from netcumulants.sums import BAD_RUN, FAILED_CUTS, NO_COLLISION, READ, Sums
 
-CLASS_COLUMNS = (
-    "centrality_low",
-    "centrality_high",
-    "multiplicity_low",
-    "multiplicity_high",
-    "events",
-    "npart",
-)
+CLASS_COLUMNS = ("centrality_low", "centrality_high", "multiplicity_low", "multiplicity_high", "events", "npart")
 TABLES = ("cumulants", "closure", "closure_summary", "variations", "systematics", "pid")
 
 
@@ -193,10 +186,7 @@ class Result:
         """What became of the events that were read, in the first selection."""
         counts = {key: self.sums.counts.get(key, 0) for key in (READ, NO_COLLISION, BAD_RUN, FAILED_CUTS)}
         used = sum(measurement.fit.events for measurement in self._classes())
-        return counts | {
-            "outside the classes": self.sums.streams[self._key()].events - used,
-            "in the classes": used,
-        }
+        return counts | {"outside the classes": self.sums.streams[self._key()].events - used, "in the classes": used}
 
     def to_dataframe(self, table: str = "cumulants") -> Any:
         """A pandas DataFrame of an output table, such as ``"closure"``. Empty cells are NaN."""

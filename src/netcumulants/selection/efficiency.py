@@ -80,11 +80,7 @@ class LookupCache:
     def get(self, factor: Factor) -> Lookup:
         keys = Factor.model_fields.keys() - {"range", "species", "scale"}
         key = repr(
-            (
-                plain({name: getattr(factor, name) for name in sorted(keys)}),
-                id(factor.function),
-                _ids(factor.objects),
-            )
+            (plain({name: getattr(factor, name) for name in sorted(keys)}), id(factor.function), _ids(factor.objects))
         )
         if key not in self._loaded:
             self._loaded[key] = self._load(factor)

@@ -20,16 +20,7 @@ from netcumulants.selection.tracks import Tracks
 from netcumulants.species import HADRONS
 
 _PLACEHOLDER = re.compile(r"\{(\w+)(?::0(\d)d?)?\}")
-_AXIS_TITLES = {
-    "pt": "pt",
-    "eta": "eta",
-    "η": "eta",
-    "y": "y",
-    "rapidity": "y",
-    "p": "p",
-    "phi": "phi",
-    "vz": "vz",
-}
+_AXIS_TITLES = {"pt": "pt", "eta": "eta", "η": "eta", "y": "y", "rapidity": "y", "p": "p", "phi": "phi", "vz": "vz"}
 _AXIS_TITLES |= {"multiplicity": "multiplicity", "mult": "multiplicity"}
 _MAX_OBJECTS = 200_000
 
@@ -154,9 +145,7 @@ def _combined(axes: Sequence[str], patch: Patch, bins: Sequence[str], bounds: Se
     if shared := set(axes) & set(bins):
         raise EfficiencyError(f"{patch.origin}: {shared.pop()} is both an axis and part of the name")
     return replace(
-        patch,
-        edges=[*patch.edges, *bounds],
-        values=patch.values.reshape(patch.values.shape + (1,) * len(bins)),
+        patch, edges=[*patch.edges, *bounds], values=patch.values.reshape(patch.values.shape + (1,) * len(bins))
     )
 
 

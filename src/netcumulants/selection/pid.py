@@ -78,10 +78,7 @@ def resolve_overlaps(
             if rule == "closest":
                 second_is_closer = abs(nsigmas[second]) < abs(nsigmas[first])
                 first_loses, second_loses = first_loses & second_is_closer, second_loses & ~second_is_closer
-            resolved[first], resolved[second] = (
-                resolved[first] & ~first_loses,
-                resolved[second] & ~second_loses,
-            )
+            resolved[first], resolved[second] = (resolved[first] & ~first_loses, resolved[second] & ~second_loses)
     return resolved
 
 

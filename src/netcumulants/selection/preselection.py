@@ -11,7 +11,7 @@ import numpy as np
 from netcumulants.config.settings import Acceptance
 from netcumulants.cumulants.compiled import Array, gather, kernel, read_only
 from netcumulants.errors import ConfigError
-from netcumulants.io.batch import SPECIES, EventBatch
+from netcumulants.io.batch import SPECIES, EventBatch, check_momenta
 from netcumulants.species import Species, from_pdg, hadron_mass, standard_species, unknown
 
 # The range of |η| that each estimator counts in.
@@ -69,29 +69,33 @@ class Envelope:
 
 
 @kernel
-def _mark(first: Array, second: Array, along: Array, angular: bool, bounds: Array, marks: Array) -> None:
+def _mark(first: Array, second: Array, along: Array, angular: bool, bounds: Array, marks: Array) -> bool:
     """Flag the particles whose momenta are in the envelope or the estimator's range, in a loop that vectorizes.
 
     |η| < a is tested as pz² < sinh²a·pT², or as η² < a² if the columns are `angular` (pT, pT, η).
+    Returns whether all the momenta are finite.
     """
     pt_low, pt_high, slope, margin, count_low, count_high = bounds
+    finite = True
     for i in range(len(along)):
         x, y, z = np.float64(first[i]), np.float64(second[i]), np.float64(along[i])
         pt2, z2 = x * x + (0.0 if angular else y * y), z * z
         unit = 1.0 if angular else pt2
         wanted = (pt2 >= pt_low) & (pt2 <= pt_high) & (z2 <= slope * unit + margin)
         marks[i] = _WANTED * wanted + _COUNTED * ((z2 > count_low * unit) & (z2 < count_high * unit))
+        finite &= bool(pt2 + z2 < np.inf)
+    return finite
 
 
 @kernel
 def _preselect(
     offsets: Array, first: Array, second: Array, along: Array, angular: bool, bounds: Array, species: Array,
     flags: Array, momenta: Array, labels: Array,
-) -> tuple[Array, Array, tuple[int, int]]:  # fmt: skip
+) -> tuple[Array, Array, tuple[int, int], bool]:  # fmt: skip
     """Copy the wanted particles to `momenta` and `labels` (species, position), event by event, while in cache.
 
-    Returns their offsets, each event's count, and a sample of the pions' directions. No branch depends on
-    the data: each position is written, and the cursor moves on only if it is to stay.
+    Returns their offsets, each event's count, a sample of the pions' directions, and whether all is finite.
+    No branch depends on the data: each position is written, and the cursor moves on only if it is to stay.
     """
     kept_offsets, counted = np.zeros(len(offsets), np.int64), np.zeros(len(offsets) - 1, np.int64)
     longest = 0
@@ -99,10 +103,10 @@ def _preselect(
         longest = max(longest, offsets[event + 1] - offsets[event])
     marks, verdict = np.empty(longest, np.uint8), np.empty(longest, np.uint8)
     marked, chosen = np.empty(longest + 1, np.uint32), np.empty(longest + 1, np.uint32)
-    forward = backward = 0
+    forward, backward, finite = 0, 0, True
     for event in range(len(offsets) - 1):
         start, stop = offsets[event], offsets[event + 1]
-        _mark(first[start:stop], second[start:stop], along[start:stop], angular, bounds, marks)
+        finite &= _mark(first[start:stop], second[start:stop], along[start:stop], angular, bounds, marks)
         found, kept, count = np.uint64(0), np.uint64(0), 0
         for position in range(np.uint64(stop - start)):
             marked[found] = position
@@ -121,7 +125,7 @@ def _preselect(
         for j in range(start, stop, 1 + (stop - start) // _PION_SAMPLE):
             is_pion = flags[np.uint32(species[j])] >> 2
             forward, backward = forward + is_pion * (along[j] > 0), backward + is_pion * (along[j] < 0)
-    return kept_offsets, counted, (forward, backward)
+    return kept_offsets, counted, (forward, backward), finite
 
 
 @dataclass(frozen=True)
@@ -142,10 +146,10 @@ def species_or_charges(batch: EventBatch) -> tuple[tuple[Species, ...], Array]:
 
 def _scratch(rows: int, length: int, dtype: Any) -> Array:
     """Room for every particle, of which little is touched. Reusing it keeps that little the same."""
-    key = f"{rows} {np.dtype(dtype)}"
-    if key not in vars(_SCRATCH) or getattr(_SCRATCH, key).shape[1] < length:
-        setattr(_SCRATCH, key, np.empty((rows, length + length // 4), dtype))
-    return np.asarray(getattr(_SCRATCH, key))
+    buffers: dict[Any, Array] = vars(_SCRATCH).setdefault("buffers", {})
+    if (rows, dtype) not in buffers or buffers[rows, dtype].shape[1] < length:
+        buffers[rows, dtype] = np.empty((rows, length + length // 4), dtype)
+    return buffers[rows, dtype]
 
 
 def preselect(batch: EventBatch, envelope: Envelope, estimator: str | None = None) -> Preselected:
@@ -162,10 +166,10 @@ def preselect(batch: EventBatch, envelope: Envelope, estimator: str | None = Non
     angular = "px" not in tracks
 
     def squared(angle: float) -> float:
-        return float(min(angle, _LARGEST_ANGLE) if angular else np.sinh(min(angle, _LARGEST_ANGLE))) ** 2
+        return float(min(angle, _LARGEST_ANGLE) if angular else math.sinh(min(angle, _LARGEST_ANGLE))) ** 2
 
     # |y| < a means pz² < sinh²a·(pT² + m²), and PID may take any track for a proton.
-    heaviest = np.nanmax([hadron_mass("proton"), *(kind.mass for kind in species if envelope.wants(kind))])
+    heaviest = max([hadron_mass("proton"), *(kind.mass for kind in species if kind.mass > 0 and envelope.wants(kind))])
     unbounded = max(envelope.eta, envelope.y) >= _LARGEST_ANGLE or (angular and envelope.y)
     low, high = ESTIMATOR_ETA[estimator or "refmult"]
     bounds = [
@@ -180,28 +184,17 @@ def preselect(batch: EventBatch, envelope: Envelope, estimator: str | None = Non
     dtype = np.float32 if all(tracks[name].dtype == np.float32 for name in names) else np.float64
     first, second, along = (read_only(np.ascontiguousarray(tracks[name], dtype)) for name in names)
     momenta, labels = _scratch(3, len(index) + 1, dtype), _scratch(2, len(index) + 1, np.int32)
-    offsets, counted, (forward, backward) = _preselect(
-        batch.offsets,
-        first,
-        second,
-        along,
-        angular,
-        np.array(bounds),
-        index,
-        np.array(flags, np.uint8),
-        momenta,
-        labels,
+    table = np.array(flags, np.uint8)
+    offsets, counted, pions, finite = _preselect(
+        batch.offsets, first, second, along, angular, np.array(bounds), index, table, momenta, labels
     )
-    copied = dict(
-        zip(
-            (*names, SPECIES, "position"),
-            [*momenta[:, : offsets[-1]].copy(), *labels[:, : offsets[-1]].copy()],
-            strict=True,
-        )
-    )
+    if not finite:
+        check_momenta(batch)
+    rows = [*momenta[:, : offsets[-1]].copy(), *labels[:, : offsets[-1]].copy()]
+    copied = dict(zip((*names, SPECIES, "position"), rows, strict=True))
     inside = {name: copied[name] for name in (*names, SPECIES) if name in tracks}
     if others := [name for name in tracks if name not in inside]:
         kept = copied["position"] + np.repeat(batch.offsets[:-1], np.diff(offsets))
         inside |= {name: gather(tracks[name], kept) for name in others}
     inside.setdefault("position", copied["position"])
-    return Preselected(replace(batch, offsets=offsets, tracks=inside), counted, (int(forward), int(backward)))
+    return Preselected(replace(batch, offsets=offsets, tracks=inside), counted, pions)

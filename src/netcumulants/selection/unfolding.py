@@ -113,10 +113,7 @@ class Unfolding:
             place = np.minimum(steps.astype(np.int64), len(grid.momenta) - 2)
             fraction = steps - place
         else:
-            place, fraction = (
-                np.searchsorted(grid.momenta, momentum, side="right") - 1,
-                np.zeros(len(momentum)),
-            )
+            place, fraction = (np.searchsorted(grid.momenta, momentum, side="right") - 1, np.zeros(len(momentum)))
         for threshold in self._thresholds:
             place += (signals.pt >= threshold) * grid.matrix.shape[1]
         classes, features = np.empty(0, np.int64), np.empty((0, 0))

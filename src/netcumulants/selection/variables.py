@@ -45,6 +45,10 @@ class Variable:
     def counts_any_charged(self) -> bool:
         return self.per_charge != 0 or any(name == "other" for name, _ in self.by_species)
 
+    @property
+    def mixes_species(self) -> bool:
+        return self.counts_any_charged or len({name for name, _ in self.by_species}) > 1
+
     def weight(self, species: Species) -> float:
         own = next((self.by_species[key] for key in lookup_keys(species) if key in self.by_species), 0.0)
         return own + self.per_charge * species.charge
@@ -70,9 +74,7 @@ def weight_table(variables: Sequence[Variable], species: Sequence[Species]) -> A
 
 
 def track_charges(
-    tracks: Any,
-    variables: Sequence[str] = ("Q", "p", "k"),
-    definitions: Mapping[str, Definition] | None = None,
+    tracks: Any, variables: Sequence[str] = ("Q", "p", "k"), definitions: Mapping[str, Definition] | None = None
 ) -> dict[str, Any]:
     """What each track adds to each variable, going by its ``pdg``. This is the input of the cumulant stage.
 

@@ -59,7 +59,7 @@ class Weigher:
 
     def _check(self) -> None:
         pid, where = self._pid, f"selection {self.variant.selection}"
-        if pid.method != "truth" and any(
+        if self.picker.uses_pid and any(
             v.codes or any(key[0] == "other" for key in v.by_species) for v in self.variables
         ):
             raise ConfigError(f"{where}: PID tells only π, K and p apart, so a variable cannot name another species")
@@ -159,7 +159,7 @@ class Weigher:
         for place, variable in enumerate(self.variables):
             alone = vectors * (np.arange(len(self.variables)) == place)
             own = picked.subset(alone.any(axis=1).take(picked.kind), picked.efficiency)
-            if averaged and variable.counts_any_charged:
+            if averaged and variable.mixes_species:
                 yield own.weighted(alone, 1 / self.efficiency(tracks, UNIDENTIFIED, own.index))
             else:
                 yield own.weighted(alone, self._inverse_efficiency(tracks, own))

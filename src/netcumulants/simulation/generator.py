@@ -138,10 +138,7 @@ def generate(events: int, seed: int = 0, *, full_events: bool = False) -> Any:
 
 
 def accepted_fraction(
-    code: int,
-    pt: Sequence[float] | None,
-    eta: Sequence[float] | None = None,
-    y: Sequence[float] | None = None,
+    code: int, pt: Sequence[float] | None, eta: Sequence[float] | None = None, y: Sequence[float] | None = None
 ) -> float:
     """The probability that a hadron generated within |y| < 1 passes the cuts."""
     shape, mean = _SPECTRA[abs(code)]

@@ -56,7 +56,7 @@ def simulate(
             raise ConfigError("--detector sees midrapidity only, so it cannot go with --full-events")
         notes = {"generator": BUILTIN_LABEL}
         tree = "tracks" if detector else "urqmd"
-        return write_tree(path, tree, builtin(), identity=identity, compression=compression, notes=notes.copy)
+        return write_tree(path, tree, builtin(), identity=identity, compression=compression, notes=lambda _: notes)
     if model != "urqmd":
         raise ConfigError(f"unknown model {model!r}: use builtin or urqmd")
     if detector or full_events:
@@ -66,7 +66,7 @@ def simulate(
     notes = {"generator": f"UrQMD 3.4, Au+Au {energy:g} GeV", "terms": TERMS}
     try:
         written = write_tree(
-            path, "urqmd", map(star_layout, run), identity=identity, compression=compression, notes=notes.copy
+            path, "urqmd", map(star_layout, run), identity=identity, compression=compression, notes=lambda _: notes
         )
     except InputError:
         if run.stopped_by is None:
