@@ -2,7 +2,7 @@
 
     python benchmarks/speed.py [--events N] [--folder DIR] [NAME...]
 
-The samples go into DIR and are reused. At the default size they take 6 GB.
+The samples go into DIR and are reused. At the default size they take 7 GB.
 """
 
 import argparse
@@ -212,7 +212,7 @@ def main():
     names = [name.removeprefix("bench_") for name in vars(Benchmarks) if name.startswith("bench_")]
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(names))
-    parser.add_argument("--events", type=int, default=40_000, help="in the large files")
+    parser.add_argument("--events", type=int, default=80_000, help="in the large files")
     parser.add_argument("--folder", type=Path, help="by default a temporary one")
     arguments = parser.parse_args()
     print(

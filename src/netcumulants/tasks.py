@@ -80,7 +80,7 @@ def plan(pieces: Sequence[Piece], workers: int, chunk_particles: int) -> list[Ta
     group: list[Piece] = []
 
     def size() -> float:
-        share = left if workers == 1 else left / (2 * workers)
+        share = left if workers == 1 else 0.75 * left / workers
         return min(max(share, _SMALLEST_TASK * chunk_particles), _LARGEST_TASK * chunk_particles)
 
     for piece in pieces:

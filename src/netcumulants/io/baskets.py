@@ -42,6 +42,23 @@ def _unpack(packed: memoryview, size: int) -> Any:
 
 
 @kernel
+def _entry_starts(stored: Array, key_length: int, border: int, header: int, itemsize: int) -> tuple[Array, Array, bool]:
+    """From the big-endian table after a basket's data: where entries start, their lengths, and whether they fit."""
+    entries = len(stored) // 4
+    starts, counts = np.full(entries + 1, border, np.int64), np.empty(entries, np.int64)
+    for n in range(entries):
+        starts[n] = -key_length
+        for byte in range(4):
+            starts[n] += np.int64(stored[4 * n + byte]) << (24 - 8 * byte)
+    valid = starts[0] == 0
+    for n in range(entries):
+        length = starts[n + 1] - starts[n] - header
+        counts[n] = length // itemsize
+        valid &= length >= 0 and counts[n] * itemsize == length
+    return starts, counts, valid
+
+
+@kernel
 def _without_headers(data: Array, starts: Array, header: int) -> Array:
     out = np.empty(len(data) - header * (len(starts) - 1), np.uint8)
     filled = np.uint64(0)
@@ -103,11 +120,9 @@ class FastBaskets:
         if not self._jagged:
             whole = border == entries * self._dtype.itemsize
             return (None, np.frombuffer(payload, self._dtype, entries)) if whole else None
-        starts = np.empty(entries + 1, np.int64)
-        starts[:-1] = np.frombuffer(payload, ">i4", entries, border + 4) - key_length
-        starts[-1] = border
-        counts, remainder = np.divmod(starts[1:] - starts[:-1] - self._header, self._dtype.itemsize)
-        if starts[0] != 0 or remainder.any() or (counts < 0).any():
+        stored = read_only(np.frombuffer(payload, np.uint8, 4 * entries, border + 4))
+        starts, counts, valid = _entry_starts(stored, key_length, border, self._header, self._dtype.itemsize)
+        if not valid:
             return None
         data = np.frombuffer(payload, np.uint8, border)
         return counts, np.frombuffer(

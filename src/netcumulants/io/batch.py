@@ -45,7 +45,9 @@ def event_keys(identity: str, entries: Array) -> Array:
 
 
 def offsets_of(counts: Array) -> Array:
-    return np.concatenate([np.zeros(1, np.int64), np.cumsum(counts, dtype=np.int64)])
+    offsets = np.zeros(len(counts) + 1, np.int64)
+    np.add.accumulate(counts, dtype=np.int64, out=offsets[1:])
+    return offsets
 
 
 def split_by_size(offsets: Array, particles: int, events: int) -> Iterator[tuple[int, int]]:
