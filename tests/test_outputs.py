@@ -83,6 +83,14 @@ def test_hist_objects_and_figures_show_the_table(events):
         result.plot(quantities=["c[k]"])
 
 
+def test_a_scan_of_the_pt_window_is_plotted_by_name(events):
+    scan = {"key": "acceptance.pt", "values": [[0.4, 0.8], [0.4, 1.6]], "selections": ["truth"]}
+    result = nc.Analysis(JOB | {"scans": {"pt": scan}}).process(events).result()
+    axes = result.plot("scan_pt", quantities=["c[p^2]"]).axes[0]
+    assert [label.get_text() for label in axes.get_xticklabels()] == ["0.4 to 0.8", "0.4 to 1.6"]
+    assert axes.lines[0].get_ydata()[1] == result.cumulants("truth")[0]["c[p^2]"]
+
+
 def test_a_ratio_with_a_zero_denominator_is_empty():
     analysis = nc.Analysis(
         {"efficiency": {"formula": "0.7"}, "cumulants": {"variables": ["p"], "ratios": ["c[p^2]/c[p]"]}}

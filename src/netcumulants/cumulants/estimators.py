@@ -12,6 +12,7 @@ from netcumulants.cumulants.compiled import Array
 from netcumulants.cumulants.series import SeriesSpace, series_space
 
 Estimator = Literal["unbiased", "plugin"]
+_BLOCK_NUMBERS = 100_000
 
 
 def default_min_events(order: int) -> int:
@@ -85,19 +86,31 @@ class ClassEstimate:
         by_bin = gradient[pool] if gradient.ndim == 3 else gradient
         return np.asarray(by_bin @ self.space.multiplier(series) / self.events)
 
+    def _blocks(self, count: int) -> list[Array]:
+        """Runs of bins whose matrices take a few megabytes, however high the order."""
+        size = max(1, _BLOCK_NUMBERS // self.space.size**2)
+        return np.split(np.arange(count), range(size, count, size))
+
     def covariance(self, gradient: Array) -> Array:
         """The covariance of quantities whose gradient is (quantities, terms), or that for each pool."""
-        influence = self._influence(gradient, np.arange(len(self._rows)), self._arrays["shift"][self._rows])
-        outer = unpack_symmetric(self.space, self._arrays["outer"][self._rows])
-        return np.asarray((influence @ outer @ influence.swapaxes(1, 2)).sum(axis=0))
+        total = np.zeros((gradient.shape[-2], gradient.shape[-2]))
+        for places in self._blocks(len(self._rows)):
+            rows = self._rows[places]
+            influence = self._influence(gradient, places, self._arrays["shift"][rows])
+            outer = unpack_symmetric(self.space, self._arrays["outer"][rows])
+            total += (influence @ outer @ influence.swapaxes(1, 2)).sum(axis=0)
+        return total
 
     def covariance_with(self, gradient: Array, partner: "ClassEstimate", partner_gradient: Array) -> Array:
         """Each quantity's covariance with the same one in the analysis that these sums were paired with."""
         _, places, partner_places = np.intersect1d(self.bins, partner.bins, return_indices=True)
-        rows = self._rows[places]
-        shift = self._arrays["shift"][rows]
-        left = self._influence(gradient, places, shift) @ self._arrays["cross"][rows]
-        return np.asarray((left * partner._influence(partner_gradient, partner_places, shift)).sum(axis=(0, 2)))
+        total = np.zeros(gradient.shape[-2])
+        for block in self._blocks(len(places)) if len(places) else ():
+            rows = self._rows[places[block]]
+            shift = self._arrays["shift"][rows]
+            left = self._influence(gradient, places[block], shift) @ self._arrays["cross"][rows]
+            total += (left * partner._influence(partner_gradient, partner_places[block], shift)).sum(axis=(0, 2))
+        return total
 
 
 def mask_unknown(values: Array, covariance: Array, degree: Array, events: int) -> tuple[Array, Array]:
