@@ -197,6 +197,8 @@ class Benchmarks:
             )
 
     def bench_start_up(self):
+        os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # a warm run has its bytecode, as any installed package does
+
         def command(*words):
             return lambda: subprocess.run(
                 [sys.executable, "-m", "netcumulants", *words], check=True, capture_output=True
