@@ -200,7 +200,7 @@ class Analysis:
 
     def _fill_slice(self, sums: Sums, buffer: SeriesBuffer, batch: EventBatch) -> None:
         config, multiplicity = self.config, batch.events[_ESTIMATOR]
-        tracks = Tracks(batch, multiplicity, np.ones(len(batch), bool), config.input)
+        tracks = Tracks(batch, multiplicity, config.input)
         kept = [weigher.picker.events(tracks) for weigher in self._weighers]
         bins = event_bins(batch, multiplicity, np.any(kept, axis=0), config.centrality)
         edges = edge_bins(config.centrality)

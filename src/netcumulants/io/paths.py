@@ -8,13 +8,14 @@ from pathlib import Path
 
 from netcumulants.errors import InputError
 from netcumulants.io.streams import open_bytes
+from netcumulants.io.text_formats import FORMATS_BY_START
 from netcumulants.textfiles import NOT_UNICODE, UNDECODABLE, read_text
 
 PathLike = str | os.PathLike[str]
 Inputs = PathLike | Iterable[PathLike]
 
 _EVENT_FILE_NAME = re.compile(r"\.(root|oscar|f(tn)?1[349])(\.gz)?$", re.IGNORECASE)
-_EVENT_FILE_STARTS = (b"root\0", b"UQMD", b"OSC1997A", b"#!OSCAR2013", b"#!ASCII")
+_EVENT_FILE_STARTS = (b"root\0", *(start.encode() for start in FORMATS_BY_START))
 
 
 def _holds_events(path: Path) -> bool:

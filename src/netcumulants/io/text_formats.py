@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Protocol
 
@@ -226,12 +227,14 @@ class Oscar2013:
         return Blocks(opener + 1, np.where(listed, count, 0), events)
 
 
+FORMATS_BY_START: dict[str, Callable[[str, str], TextFormat]] = {
+    "UQMD": Urqmd,
+    "OSC1997A": Osc1997,
+    "#!OSCAR2013": Oscar2013,
+    "#!ASCII": Oscar2013,
+}
+
+
 def recognise_text(path: str, head: str) -> TextFormat | None:
-    for prefixes, text_format in (
-        (("UQMD",), Urqmd),
-        (("OSC1997A",), Osc1997),
-        (("#!OSCAR2013", "#!ASCII"), Oscar2013),
-    ):
-        if head.lstrip().startswith(prefixes):
-            return text_format(path, head.lstrip())
-    return None
+    head = head.lstrip()
+    return next((reader(path, head) for start, reader in FORMATS_BY_START.items() if head.startswith(start)), None)

@@ -98,8 +98,9 @@ def _against_centrality(frame: _Frame) -> PanelChart:
         label, style = stage_label(key[2]), _STAGE_STYLES[key[2]]
         if len(names) > 1:
             label, style = literal(f"{key[0]}, {label}"), _cycled(number)
+        numbers = frame.numbers(key)
         for place, panel in panels.items():
-            values, errors, systematic = frame.numbers(key)[..., place]
+            values, errors, systematic = numbers[..., place]
             panel.points.append(Points(label, *style, x, values, errors, systematic, style == _STAGE_STYLES[TRUE]))
     return frame.chart(list(panels.values()), x_label, ticks)
 

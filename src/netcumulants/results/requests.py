@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from netcumulants.config.fingerprint import digest, flatten, sum_settings
+from netcumulants.config.fingerprint import digest, sum_settings
 from netcumulants.config.loading import normalise, validated
 from netcumulants.config.schema import Config
 from netcumulants.config.variants import NOMINAL, Variant, merged, partners
@@ -19,9 +19,12 @@ def _require_known(where: str, kind: str, asked: Iterable[str] | None, known: It
             raise ConfigError(f"{where}: there is no {kind} {name!r}; there are {', '.join(names[:30]) or 'none'}")
 
 
-def check_requests(config: Config, variants: list[Variant]) -> None:
-    by_definitions = {repr(variant.settings.variables): variant.settings.variables for variant in variants}
-    names = [Quantities(config.cumulants, definitions) for definitions in by_definitions.values()][0].names  # noqa: RUF015
+def check_requests(config: Config, variants: list[Variant]) -> list[Quantities]:
+    """Refuse a ratio, figure or export that cannot be made. Returns each variant's quantities."""
+    definitions = {repr(variant.settings.variables): variant.settings.variables for variant in variants}
+    compiled = {key: Quantities(config.cumulants, variables) for key, variables in definitions.items()}
+    quantities = [compiled[repr(variant.settings.variables)] for variant in variants]
+    names = quantities[0].names
     nominal = [variant for variant in variants if variant.variation == NOMINAL]
     selections = [variant.selection for variant in nominal]
     classes = len(config.centrality.edges or config.centrality.percentiles or (0, 1)) - 1
@@ -44,6 +47,7 @@ def check_requests(config: Config, variants: list[Variant]) -> None:
     if hepdata := config.output.hepdata:
         _require_known("output.hepdata", "selection", hepdata.selections, selections)
         _require_known("output.hepdata", "quantity", hepdata.quantities, names)
+    return quantities
 
 
 def with_overrides(
@@ -53,14 +57,7 @@ def with_overrides(
     before = validated(Config, stored, "the stored config")
     if not overrides:
         return before
-    overrides = normalise(Config, overrides, Path.cwd())
-    changed = merged(stored, overrides)
-    if {"edges", "percentiles"} & flatten(overrides.get("centrality", {})).keys():
-        # The default estimator depends on there being classes, and the sums have already settled it.
-        changed["centrality"] = {"estimator": None if before.centrality.branch else before.centrality.column} | changed[
-            "centrality"
-        ]
-    after = validated(Config, changed, "the new settings")
+    after = validated(Config, merged(stored, normalise(Config, overrides, Path.cwd())), "the new settings")
     old, new = sum_settings(before), sum_settings(after)
     for key in sorted(old.keys() | new.keys()):
         if old.get(key) != new.get(key) and (key not in new or digest(key, new[key]) != fingerprint.get(key)):

@@ -18,7 +18,6 @@ from netcumulants.cumulants.estimators import Cumulants
 from netcumulants.errors import ConfigError
 from netcumulants.results import cautions, systematics
 from netcumulants.results.measurement import Measurement, difference, measure
-from netcumulants.results.quantities import Quantities
 from netcumulants.results.requests import check_requests, with_overrides
 from netcumulants.results.tables import Table
 from netcumulants.selection import diagnostics
@@ -50,18 +49,13 @@ class Result:
         self.config = config = with_overrides(sums.config, sums.fingerprint, overrides)
         self.sums = replace(sums, config=plain(config))
         variants = expand(config)
-        check_requests(config, variants)
         self._partners = partners(variants)
         self._nominal = {variant.selection: variant for variant in variants if variant.variation == NOMINAL}
         self._varied = [variant for variant in variants if variant.variation != NOMINAL]
         self._measured: dict[StreamKey, list[Measurement]] = {}
-        compiled: dict[str, Quantities] = {}
-        for variant in variants:
-            definitions = variant.settings.variables
-            if repr(definitions) not in compiled:
-                compiled[repr(definitions)] = Quantities(config.cumulants, definitions)
+        for variant, quantities in zip(variants, check_requests(config, variants), strict=True):
             for key in map(variant.key, variant.stages):
-                self._measured[key] = measure(sums.streams[key], config, compiled[repr(definitions)])
+                self._measured[key] = measure(sums.streams[key], config, quantities)
         self.warnings = cautions.collect(sums, config, [self._classes(name) for name in self._nominal])
 
     def _key(self, selection: str | None = None, stage: str | None = None) -> StreamKey:

@@ -46,7 +46,7 @@ def _labelled_tracks(
         raise ConfigError("a response from a sample cannot go with an event cut on multiplicity")
     for file in probe_all(source.sample or [], settings):
         for batch in read_batches(file, settings, needs):
-            tracks = Tracks(preselect(batch, envelope).batch, np.zeros(len(batch)), np.ones(len(batch), bool), settings)
+            tracks = Tracks(preselect(batch, envelope).batch, np.zeros(len(batch)), settings)
             if not tracks.has_truth:
                 raise ConfigError(f"{file.path} has no species codes: name their branch in pid.response.truth_branch")
             family = true_family(tracks)

@@ -29,7 +29,7 @@ def _tracks(events: Any, multiplicity: Any = None) -> Tracks:
     values = np.full(len(batch), np.nan) if multiplicity is None else np.asarray(multiplicity)
     if values.shape != (len(batch),):
         raise ConfigError("multiplicity must hold one number for each event")
-    return Tracks(batch, values, np.ones(len(batch), bool), Input())
+    return Tracks(batch, values, Input())
 
 
 def _jagged(values: Array, tracks: Tracks) -> Any:

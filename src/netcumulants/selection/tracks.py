@@ -27,9 +27,10 @@ def detector_model(settings: DetectorSettings) -> Detector:
 
 
 class Tracks:
-    def __init__(self, batch: EventBatch, multiplicity: Array, in_classes: Array, settings: Input) -> None:
-        """`in_classes` marks the events that will enter a result. The others may lack an efficiency."""
-        self.batch, self.multiplicity, self.in_classes = batch, multiplicity, in_classes
+    def __init__(self, batch: EventBatch, multiplicity: Array, settings: Input) -> None:
+        self.batch, self.multiplicity = batch, multiplicity
+        # The events that will enter a result. Those that an analysis takes out of it may lack an efficiency.
+        self.in_classes: Array = np.ones(len(batch), bool)
         self.has_truth = SPECIES in batch.tracks
         self.event = np.repeat(np.arange(len(batch), dtype=np.int32), batch.counts)
         own, index = species_or_charges(batch)
