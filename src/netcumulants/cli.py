@@ -188,10 +188,12 @@ def merge(
 @app.command()
 def simulate(
     output: OutputFile,
-    events: Annotated[int, typer.Option(min=1, help="How many minimum-bias Au+Au events.")] = 10_000,
+    events: Annotated[int, typer.Option(min=1, help="How many events.")] = 10_000,
     seed: Annotated[int, typer.Option(min=0, help="The same seed gives the same events.")] = 0,
     model: Annotated[str, typer.Option(metavar="builtin|urqmd", help="A fast toy, or UrQMD 3.4.")] = "builtin",
+    system: Annotated[str, typer.Option(help="The nuclei, such as Pb+Pb or Ar+Sc, for UrQMD.")] = "Au+Au",
     energy: Annotated[float, typer.Option(help="√s_NN in GeV, for UrQMD.")] = 200.0,
+    impact_parameter: Annotated[str | None, typer.Option(metavar="LOW,HIGH", help="In fm; by default all.")] = None,
     detector: Annotated[bool, typer.Option("--detector", help="Write a detector-level tree.")] = False,
     full_events: Annotated[bool, typer.Option("--full-events", help="Add neutral hadrons and |y| > 1.")] = False,
     compression: Annotated[str, typer.Option(metavar="zlib|lz4|zstd|none")] = "zlib",
@@ -201,12 +203,13 @@ def simulate(
     from netcumulants.simulation.samples import BUILTIN_LABEL
     from netcumulants.simulation.urqmd import TERMS
 
+    b_range = None if impact_parameter is None else _numbers(impact_parameter, "--impact-parameter")
     if model == "urqmd":
         _say(f"note: {TERMS}")
     with _progress("generating") as progress:
         written = nc.simulate(
-            output, events, seed, model=model, energy=energy, detector=detector, full_events=full_events,
-            compression=compression, workers=workers, progress=progress,
+            output, events, seed, model=model, system=system, energy=energy, impact_parameter=b_range,
+            detector=detector, full_events=full_events, compression=compression, workers=workers, progress=progress,
         )  # fmt: skip
     print(f"Wrote {written} events from {'UrQMD 3.4' if model == 'urqmd' else f'the {BUILTIN_LABEL}'} to {output}")
 

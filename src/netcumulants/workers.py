@@ -1,4 +1,4 @@
-"""Worker processes that leave Ctrl-C to their parent and never outlive it."""
+"""Worker processes that leave interrupts to their parent and never outlive it."""
 
 import os
 import signal
@@ -12,6 +12,20 @@ import loky
 
 # The workers are the parallelism: library thread pools on top would fight them for the cores.
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_INTERRUPTS = (signal.SIGINT, signal.SIGTERM)  # batch systems send the second to every process of a job
+
+
+@contextmanager
+def deferred_interrupts() -> Iterator[threading.Event]:
+    """Within the block, Ctrl-C and SIGTERM only set an event."""
+    interrupted = threading.Event()
+    numbers = _INTERRUPTS if threading.current_thread() is threading.main_thread() else ()
+    earlier = {number: signal.signal(number, lambda *_: interrupted.set()) for number in numbers}
+    try:
+        yield interrupted
+    finally:
+        for number, handler in earlier.items():
+            signal.signal(number, handler or signal.SIG_DFL)
 
 
 def available_cores() -> int:
@@ -25,7 +39,8 @@ def _follow_parent(parent: int) -> None:
             time.sleep(0.5)
         os._exit(1)
 
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    for number in _INTERRUPTS:
+        signal.signal(number, signal.SIG_IGN)
     threading.Thread(target=watch, daemon=True).start()
 
 

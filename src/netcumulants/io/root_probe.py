@@ -2,8 +2,10 @@
 
 import json
 from collections.abc import Sequence
+from dataclasses import asdict
 from typing import Any
 
+from netcumulants.collision import Collision
 from netcumulants.config.schema import Column, Input
 from netcumulants.errors import ConfigError, InputError
 from netcumulants.io.codes import CodeScheme, check_looks_like_pdg, guess_urqmd_version
@@ -14,8 +16,9 @@ from netcumulants.io.streams import blaming
 from netcumulants.io.trees import Tree, open_root, tree_names
 
 SKIM_RECORD, CONVERSION_RECORD = "netcumulants_skim", "netcumulants_conversion"
+COLLISION_RECORD = "netcumulants_collision"
 SKIM_TREE = "skim"
-RECORD_VERSIONS = {SKIM_RECORD: 1, CONVERSION_RECORD: 1}
+RECORD_VERSIONS = {SKIM_RECORD: 1, CONVERSION_RECORD: 1, COLLISION_RECORD: 1}
 _GENERATOR = "generator"
 _SAMPLE_PARTICLES = 5000
 
@@ -130,3 +133,7 @@ def provenance(kind: str, sources: Sequence[Source], entries: int, **record: Any
     record |= {"version": RECORD_VERSIONS[kind], "entries": entries, "sources": origins}
     names = {source.generator for source in sources}
     return {kind: json.dumps(record)} | ({_GENERATOR: names.pop()} if len(names) == 1 and "" not in names else {})
+
+
+def collision_record(collision: Collision) -> dict[str, str]:
+    return {COLLISION_RECORD: json.dumps({"version": RECORD_VERSIONS[COLLISION_RECORD], **asdict(collision)})}

@@ -76,9 +76,12 @@ def _shuffle_within_events(values: Array, offsets: Array, uniform: Array) -> Non
             values[i], values[j] = values[j], values[i]
 
 
-def _block(rng: np.random.Generator, full_events: bool) -> EventBatch:
+def _block(rng: np.random.Generator, full_events: bool, b_range: Sequence[float] | None) -> EventBatch:
     grid, cumulative, mean_npart = _glauber()
-    b = np.interp(rng.random(_BLOCK), cumulative, grid)
+    if b_range and b_range[1] > grid[-1]:
+        raise ConfigError(f"the built-in generator has impact parameters up to {grid[-1]:g} fm")
+    first, last = np.interp(b_range, grid, cumulative) if b_range else (0.0, 1.0)
+    b = np.interp(first + (last - first) * rng.random(_BLOCK), cumulative, grid)
     npart = np.maximum(rng.binomial(2 * _NUCLEONS, np.interp(b, grid, mean_npart) / (2 * _NUCLEONS)), 2)
 
     # A population is a species within |y| < RAPIDITY (charged), beyond it (charged), or anywhere (neutral).
@@ -119,11 +122,13 @@ def check_request(events: int, seed: int) -> None:
         raise ConfigError("the number of events must be at least 1, and the seed must not be negative")
 
 
-def generate_batches(events: int, seed: int, full_events: bool = False) -> Iterator[EventBatch]:
+def generate_batches(
+    events: int, seed: int, full_events: bool = False, b_range: Sequence[float] | None = None
+) -> Iterator[EventBatch]:
     """Blocks of events. A longer sample with the same seed starts with the shorter one."""
     check_request(events, seed)
     for start in range(0, events, _BLOCK):
-        batch = _block(np.random.default_rng([seed, start]), full_events)
+        batch = _block(np.random.default_rng([seed, start]), full_events, b_range)
         batch.events["entry"] = start + np.arange(_BLOCK)
         batch.events["key"] = event_keys(f"builtin {seed}", batch.events["entry"])
         yield batch.slice(0, min(_BLOCK, events - start))

@@ -1,19 +1,49 @@
 """Writing simulated samples to ROOT files."""
 
+import math
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
-from netcumulants.errors import ConfigError, InputError, NetcumulantsError
+from netcumulants.collision import Collision, system_name
+from netcumulants.errors import ConfigError, InputError
 from netcumulants.io.batch import EventBatch
+from netcumulants.io.root_probe import collision_record
 from netcumulants.io.writer import star_layout, write_tree
 from netcumulants.simulation.generator import check_request, generate_batches
 from netcumulants.simulation.reconstruction import reconstruct
 from netcumulants.simulation.urqmd import TERMS, UrqmdRun
-from netcumulants.workers import available_cores
+from netcumulants.workers import available_cores, deferred_interrupts
 
-_BUILTIN_ENERGY = 200.0
+_BUILTIN_SYSTEM, _BUILTIN_ENERGY = "Au+Au", 200.0
 BUILTIN_LABEL = "netcumulants built-in Au+Au 200 GeV toy generator (not UrQMD)"
+
+
+def _b_range(bounds: Sequence[float] | None) -> tuple[float, float] | None:
+    if bounds is None:
+        return None
+    if len(bounds) != 2 or not 0 <= bounds[0] <= bounds[1] < math.inf:
+        raise ConfigError(f"the impact parameter must be LOW,HIGH in fm, with 0 ≤ LOW ≤ HIGH, not {list(bounds)}")
+    return float(bounds[0]), float(bounds[1])
+
+
+def _write_urqmd(
+    run: UrqmdRun, path: Path, write: Callable[[Iterable[EventBatch]], int], advance: Callable[[int], None]
+) -> int:
+    try:
+        # An interrupt in the middle of writing would lose the file, so the run stops between events.
+        with deferred_interrupts() as interrupted:
+            written = write(map(star_layout, run.batches(advance, interrupted)))
+    except InputError:
+        if run.stopped_by is None:
+            raise
+        written = 0
+    kept = f"{written} finished events are in {path}" if written else "no event had finished"
+    if isinstance(run.stopped_by, KeyboardInterrupt):
+        raise KeyboardInterrupt(kept)
+    if run.stopped_by is not None:
+        raise type(run.stopped_by)(f"{run.stopped_by}; {kept}")
+    return written
 
 
 def simulate(
@@ -22,7 +52,9 @@ def simulate(
     seed: int = 0,
     *,
     model: str = "builtin",
+    system: str = _BUILTIN_SYSTEM,
     energy: float = _BUILTIN_ENERGY,
+    impact_parameter: Sequence[float] | None = None,
     detector: bool = False,
     full_events: bool = False,
     compression: str = "zlib",
@@ -36,7 +68,7 @@ def simulate(
     """
     check_request(events, seed)
     path, done = Path(output), 0
-    identity = f"{model} {energy:g} {seed} {detector} {full_events}"
+    collision = Collision(system_name(system), float(energy), _b_range(impact_parameter))
 
     def advance(count: int) -> None:
         nonlocal done
@@ -44,37 +76,26 @@ def simulate(
         if progress:
             progress(done / events)
 
+    def write(batches: Iterable[EventBatch], identity: str, notes: Mapping[str, str]) -> int:
+        tree, strings = "tracks" if detector else "urqmd", {**notes, **collision_record(collision)}
+        return write_tree(path, tree, batches, identity=identity, compression=compression, notes=lambda _: strings)
+
     def builtin() -> Iterator[EventBatch]:
-        for batch in generate_batches(events, seed, full_events):
+        for batch in generate_batches(events, seed, full_events, collision.impact_parameter):
             yield reconstruct(batch, seed) if detector else star_layout(batch)
             advance(len(batch))
 
     if model == "builtin":
-        if energy != _BUILTIN_ENERGY:
-            raise ConfigError("the built-in generator has only --energy 200; use --model urqmd for others")
+        if (collision.system, energy) != (_BUILTIN_SYSTEM, _BUILTIN_ENERGY):
+            raise ConfigError("the built-in generator has only Au+Au at --energy 200; use --model urqmd for others")
         if detector and full_events:
             raise ConfigError("--detector sees midrapidity only, so it cannot go with --full-events")
-        notes = {"generator": BUILTIN_LABEL}
-        tree = "tracks" if detector else "urqmd"
-        return write_tree(path, tree, builtin(), identity=identity, compression=compression, notes=lambda _: notes)
+        b_range = f" {collision.impact_parameter}" if collision.impact_parameter else ""
+        return write(builtin(), f"builtin 200 {seed} {detector} {full_events}{b_range}", {"generator": BUILTIN_LABEL})
     if model != "urqmd":
         raise ConfigError(f"unknown model {model!r}: use builtin or urqmd")
     if detector or full_events:
         raise ConfigError("--detector and --full-events work with the built-in generator only")
-
-    run = UrqmdRun(events, seed, energy, workers or available_cores(), advance)
-    notes = {"generator": f"UrQMD 3.4, Au+Au {energy:g} GeV", "terms": TERMS}
-    try:
-        written = write_tree(
-            path, "urqmd", map(star_layout, run), identity=identity, compression=compression, notes=lambda _: notes
-        )
-    except InputError:
-        if run.stopped_by is None:
-            raise
-        written = 0
-    kept = f"{written} finished events are in {path}" if written else "no event had finished"
-    if isinstance(run.stopped_by, KeyboardInterrupt):
-        raise KeyboardInterrupt(kept)
-    if run.stopped_by is not None:
-        raise NetcumulantsError(f"{run.stopped_by}; {kept}")
-    return written
+    notes = {"generator": f"UrQMD 3.4, {collision}", "terms": TERMS}
+    run = UrqmdRun(collision, events, seed, workers or available_cores())
+    return _write_urqmd(run, path, lambda batches: write(batches, f"urqmd {collision} {seed}", notes), advance)
