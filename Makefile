@@ -2,7 +2,7 @@ PYTHON ?= $(shell command -v python3.11 || command -v python3)
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint benchmark
+.PHONY: demo test lint hooks benchmark
 
 demo: $(VENV)/.installed
 	$(BIN)/netcumulants demo --output demo
@@ -13,7 +13,11 @@ test: $(VENV)/.installed-dev
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/lint-imports --no-cache --no-logo
 	$(BIN)/mypy
+
+hooks: $(VENV)/.installed-dev
+	$(BIN)/pre-commit install
 
 benchmark: $(VENV)/.installed
 	$(BIN)/python benchmarks/speed.py

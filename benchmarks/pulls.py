@@ -6,11 +6,11 @@ python benchmarks/pulls.py
 import numpy as np
 
 import netcumulants as nc
-from netcumulants.cumulants.accumulator import fill_series
+from netcumulants.config.quantities import Quantities
+from netcumulants.cumulants.binned import BinnedSums
 from netcumulants.cumulants.kappa_sums import WeightedTracks, log_series
 from netcumulants.cumulants.series import series_space
-from netcumulants.results.measurement import measure
-from netcumulants.results.quantities import Quantities
+from netcumulants.estimation.measurement import measure
 
 BINS, EFFICIENCY = 400, 0.7
 
@@ -36,9 +36,9 @@ def pull_table(events, order, experiments, min_events=None, means=(5.0, 3.0), se
     for _ in range(experiments):
         bins = rng.integers(BINS, size=events)
         seen = rng.poisson(np.outer(np.linspace(0.9, 1.1, BINS)[bins], means) * EFFICIENCY)
-        sums = nc.Accumulator(["p"], order)
-        fill_series(sums, bins, seen @ per_track)
-        [found] = measure(sums, config, quantities)
+        sums = BinnedSums(1, order)
+        sums.fill(bins, seen @ per_track)
+        found = measure(sums, config, quantities)[0].result
         pulls.append((found.values - true) / found.errors)
     return dict(zip(quantities.names, zip(np.mean(pulls, axis=0), np.std(pulls, axis=0), strict=True), strict=True))
 

@@ -141,3 +141,13 @@ def counted_tracks(counts, **fields):
 
 def with_columns(tracks, **columns):
     return ak.zip({"tracks": tracks, **columns}, depth_limit=1)
+
+
+MASSES = {"pion": 0.13957039, "kaon": 0.493677, "proton": 0.93827209}
+CODES = {"pion": 211, "kaon": 321, "proton": 2212}
+
+
+def aleph(momentum, mass):
+    beta = momentum / math.hypot(momentum, mass)
+    power = beta**1.8631
+    return 0.076176 * (10.632 - power - math.log(1.3279e-5 + (momentum / mass) ** -1.9479)) / power

@@ -11,7 +11,7 @@ from pydantic import BaseModel
 import netcumulants as nc
 from netcumulants.cli import app
 from netcumulants.config import schema, settings
-from netcumulants.config.variants import expand
+from netcumulants.selection.variants import expand
 
 PAGES = [PROJECT / "README.md", *sorted((PROJECT / "docs").glob("*.md"))]
 

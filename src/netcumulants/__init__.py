@@ -8,16 +8,17 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from netcumulants.errors import ConfigError, EfficiencyError, InputError, MergeError, NetcumulantsError, OutputError
-from netcumulants.resources import shipped
+from netcumulants.support.resources import shipped
 from netcumulants.version import __version__
 
 if TYPE_CHECKING:
-    from netcumulants.analysis import Analysis
+    from netcumulants.analysis.analysis import Analysis
     from netcumulants.config import load_config
-    from netcumulants.conversion import convert
     from netcumulants.cumulants import Accumulator, Cumulants, estimate, kappa, mixed_cumulants
-    from netcumulants.execution import merge, run
     from netcumulants.io.reading import iterate_events, read_events
+    from netcumulants.jobs.conversion import convert
+    from netcumulants.jobs.merging import merge
+    from netcumulants.jobs.running import run
     from netcumulants.results.result import Result
     from netcumulants.selection import (
         acceptance_mask,
@@ -33,8 +34,8 @@ if TYPE_CHECKING:
         track_efficiency,
     )
     from netcumulants.simulation import Detector, generate, simulate, true_cumulant
-    from netcumulants.storage import load_sums
     from netcumulants.sums import Sums
+    from netcumulants.sums.storage import load_sums
 
 __all__ = [
     "Accumulator",
@@ -79,17 +80,18 @@ __all__ = [
 
 # Loading on first use keeps `netcumulants --help` from waiting for numba, awkward and uproot.
 _HOMES = {
-    "analysis": "Analysis",
+    "analysis.analysis": "Analysis",
     "config": "load_config",
-    "conversion": "convert",
+    "jobs.conversion": "convert",
     "cumulants": "Accumulator Cumulants estimate kappa mixed_cumulants",
-    "execution": "merge run",
+    "jobs.merging": "merge",
+    "jobs.running": "run",
     "io.reading": "iterate_events read_events",
     "results.result": "Result",
     "selection": "acceptance_mask multiplicity nsigma nsigma_masks rejection_masks resolve_overlaps "
     "simulate_losses simulate_signals tof_nsigma track_charges track_efficiency",
     "simulation": "Detector generate simulate true_cumulant",
-    "storage": "load_sums",
+    "sums.storage": "load_sums",
     "sums": "Sums",
 }
 

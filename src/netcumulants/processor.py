@@ -4,20 +4,32 @@ from typing import Any
 
 from coffea.processor import ProcessorABC
 
-from netcumulants.analysis import Analysis
+from netcumulants.analysis.analysis import Analysis, add_source
 from netcumulants.config.loading import ConfigLike
 from netcumulants.io.reading import probe
-from netcumulants.skim import check_skim
 from netcumulants.sums import Sums
 
 __all__ = ["CumulantProcessor"]
 
 
 class CumulantProcessor(ProcessorABC):  # type: ignore[misc]
-    """Gives ``{dataset: Sums}`` under coffea's ``Runner``, with ``schema=BaseSchema``.
+    """A whole analysis under coffea's ``Runner``, with ``schema=BaseSchema``. It gives ``{dataset: Sums}``.
 
-    It reads each chunk's entries with the package's own reader, so every layout, time steps and the
-    simulated losses behave as in `netcumulants.run`.
+    It reads each chunk's entries with the package's own reader, so every layout, time steps and the simulated losses
+    behave as in `netcumulants.run`.
+
+    Parameters
+    ----------
+    config
+        The path of a TOML file, or a dict of the same shape.
+
+    Examples
+    --------
+    >>> from coffea import nanoevents, processor
+    >>> runner = processor.Runner(processor.IterativeExecutor(status=False), schema=nanoevents.BaseSchema)
+    >>> runner({"toy": ["events.root"]}, CumulantProcessor({}), treename="urqmd")  # doctest: +ELLIPSIS
+    Preprocessing ...
+    {'toy': <Sums of 300 events for 1 selections and stages>}
     """
 
     def __init__(self, config: ConfigLike) -> None:
@@ -27,8 +39,7 @@ class CumulantProcessor(ProcessorABC):  # type: ignore[misc]
         analysis, chunk = self._analysis, events.metadata
         settings = analysis.config.input.model_copy(update={"tree": chunk["treename"].strip("/").partition(";")[0]})
         source, sums = probe(chunk["filename"], settings), analysis.empty()
-        check_skim(analysis, source)
-        analysis._read(sums, source, chunk["entrystart"], chunk["entrystop"])
+        add_source(sums, analysis, source, chunk["entrystart"], chunk["entrystop"])
         return {chunk["dataset"]: sums}
 
     def postprocess(self, accumulator: Any) -> Any:

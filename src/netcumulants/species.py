@@ -3,9 +3,14 @@
 import math
 import re
 from dataclasses import dataclass, field
+from enum import IntEnum
 from functools import cache
+from typing import Any, NamedTuple
 
+import numpy as np
 from particle import PDGID, InvalidParticle, Particle, ParticleNotFound
+
+from netcumulants.support.arrays import Array
 
 HADRONS = ("pion", "kaon", "proton")
 HADRON_CODES = (211, 321, 2212)
@@ -21,6 +26,31 @@ _ALIASES = {
 _ANTIPROTON = ("pbar", "antiproton", "antiprotons", "anti-proton", "p̄")
 
 
+class Hypothesis(IntEnum):
+    """What a track is taken for. The hadrons are numbered as in HADRONS."""
+
+    TRUTH = -1  # the species that the input gives
+    PION = 0
+    KAON = 1
+    PROTON = 2
+    UNIDENTIFIED = 3
+
+    @classmethod
+    def named(cls, family: str) -> "Hypothesis":
+        return cls((*HADRONS, "charged").index(family))
+
+
+TRUTH, UNIDENTIFIED = Hypothesis.TRUTH, Hypothesis.UNIDENTIFIED
+HADRON_HYPOTHESES = tuple(map(Hypothesis.named, HADRONS))
+
+
+class SpeciesKey(NamedTuple):
+    """Species as a user names them."""
+
+    name: str | int  # a family, or the PDG code of a particle outside the families
+    sign: int = 0  # of the charge, or 0 for both
+
+
 @dataclass(frozen=True)
 class Species:
     """One kind of particle. An unknown one has `pdg` 0 and keeps the file's code in `code`."""
@@ -34,6 +64,12 @@ class Species:
     @property
     def sign(self) -> int:
         return (self.charge > 0) - (self.charge < 0)
+
+    @property
+    def keys(self) -> list[SpeciesKey]:
+        """The keys that name this species, the most specific first."""
+        by_family = [SpeciesKey(self.family, self.sign), SpeciesKey(self.family)]
+        return [SpeciesKey(self.pdg), *(by_family if self.charge else [])]
 
     def __str__(self) -> str:
         if self.family != "other":
@@ -64,33 +100,45 @@ def unknown(code: str, stored_charge: int = 0) -> Species:
 
 @cache
 def standard_species() -> tuple[Species, ...]:
-    """π⁺ π⁻ K⁺ K⁻ p p̄ and the two unidentified charges: family h with charge q is at 2·h + (q < 0)."""
+    """π⁺ π⁻ K⁺ K⁻ p p̄ and the two unidentified charges. A track's *kind* is its place in a list that starts so."""
     hadrons = [from_pdg(sign * code) for code in HADRON_CODES for sign in (1, -1)]
     return (*hadrons, *(Species(0, sign, hadrons[0].mass, "charged") for sign in (1, -1)))
 
 
-UNIDENTIFIED = len(HADRONS)
+def kind_under(hypothesis: Hypothesis, negative: Any = False) -> Any:
+    """The kind of tracks that are taken for `hypothesis`, given whether their charge is negative."""
+    return np.int32(2 * hypothesis) + negative
+
+
+def hypothesis_of(kind: Any) -> Any:
+    """The number of the hypothesis that standard kinds belong to."""
+    return kind >> 1
+
+
+def by_hypothesis(by_kind: Array) -> Array:
+    """The rows of the standard kinds, as (hypotheses, charges, ...)."""
+    return by_kind[: len(standard_species())].reshape(-1, 2, *by_kind.shape[1:])
 
 
 def hadron_mass(family: str) -> float:
-    return standard_species()[2 * HADRONS.index(family)].mass
+    return float(standard_species()[kind_under(Hypothesis.named(family))].mass)
 
 
-def parse_species(text: str) -> tuple[str | int, int]:
-    """A typed species as (family or PDG code, sign of the charge or 0 if it gives none).
+def parse_species(text: str) -> SpeciesKey:
+    """The key of a typed species.
 
-    >>> parse_species("K-"), parse_species("pbar"), parse_species("Pion"), parse_species("3122")
-    (('kaon', -1), ('proton', -1), ('pion', 0), (3122, 0))
+    >>> [tuple(parse_species(text)) for text in ("K-", "pbar", "Pion", "3122")]
+    [('kaon', -1), ('proton', -1), ('pion', 0), (3122, 0)]
     """
     name = re.sub(r"\s+", "", text).lower().replace("−", "-")
     if name in _ANTIPROTON:
-        return "proton", -1
+        return SpeciesKey("proton", -1)
     if re.fullmatch(r"[+-]?\d{1,10}", name):
         species = from_pdg(int(name))
         if species.pdg:
-            return (species.pdg, 0) if species.family == "other" else (species.family, species.sign)
+            return SpeciesKey(species.pdg) if species.family == "other" else SpeciesKey(species.family, species.sign)
     sign = {"+": 1, "-": -1}.get(name[-1:], 0)
     for family, aliases in _ALIASES.items():
         if (name[:-1] if sign else name) in aliases:
-            return family, sign
+            return SpeciesKey(family, sign)
     raise ValueError(f"unknown species {text!r}: use pion, kaon, proton, other, charged or a PDG code")

@@ -13,7 +13,7 @@ from pydantic import BaseModel, ValidationError
 from netcumulants.config.schema import Config
 from netcumulants.config.settings import Settings
 from netcumulants.errors import ConfigError
-from netcumulants.textfiles import NOT_UNICODE, UNDECODABLE, read_text
+from netcumulants.support.textfiles import NOT_UNICODE, UNDECODABLE, read_text
 
 ConfigLike = Config | Mapping[str, Any] | str | os.PathLike[str]
 PATH_KEYS = ("table", "file", "files", "sample", "bad_runs_file")
@@ -107,7 +107,23 @@ def read_toml(path: str) -> dict[str, Any]:
 
 
 def load_config(config: ConfigLike) -> Config:
-    """Validate a TOML file, or a dict of the same shape. Paths are relative to the file, or to the cwd."""
+    """Validate a config. Everything that takes one calls this.
+
+    Parameters
+    ----------
+    config
+        The path of a TOML file, or a dict of the same shape. Paths inside are relative to the file, or to the working
+        folder.
+
+    Returns
+    -------
+    The settings, with every default filled in.
+
+    Examples
+    --------
+    >>> nc.load_config({"acceptance": {"eta": 0.5}}).acceptance.eta
+    (-0.5, 0.5)
+    """
     if isinstance(config, Config):
         return config
     if isinstance(config, Mapping):

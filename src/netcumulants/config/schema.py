@@ -6,7 +6,7 @@ from pydantic import Field, field_validator, model_validator
 
 from netcumulants.config.fields import Edges, Finite, Name, Positive, Strings, Table, Whole
 from netcumulants.config.settings import Settings
-from netcumulants.cumulants.estimators import default_min_events
+from netcumulants.cumulants.class_estimate import default_min_events
 from netcumulants.cumulants.series import check_size
 from netcumulants.species import HADRON_CODES, HADRONS, from_pdg, parse_species
 
@@ -85,6 +85,11 @@ class Centrality(Table):
     def column(self) -> str | None:
         """What the events are binned in, or None if they all form one class."""
         return self.branch or self.estimator or ("refmult2" if self.edges or self.percentiles else None)
+
+    @property
+    def counted(self) -> str | None:
+        """The estimator, if it is one that is counted from the tracks."""
+        return self.column if self.column in COUNTED_ESTIMATORS and not self.branch else None
 
     @property
     def width(self) -> float:

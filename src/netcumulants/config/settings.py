@@ -22,7 +22,8 @@ from netcumulants.species import HADRONS, parse_species
 
 SOURCE_KEYS = ("table", "branch", "formula", "file", "objects", "function")
 RESPONSE_SOURCE_KEYS = ("table", "sample", "function")
-UNFOLDING_METHODS = ("two-step", "response", "identity")
+# Each is the module of that name in selection/pid/methods.
+PidMethodName = Literal["truth", "cuts", "two-step", "response", "identity"]
 
 
 class Acceptance(Table):
@@ -65,7 +66,7 @@ class Response(Table):
 
 
 class Pid(Table):
-    method: Literal["truth", "cuts", "two-step", "response", "identity"] = "truth"
+    method: PidMethodName = "truth"
     species: Annotated[list[Hadron], Field(min_length=1)] = Field(default_factory=lambda: list(HADRONS))
     nsigma: Window | None = None
     rejection: Positive | None = None
@@ -95,33 +96,18 @@ class Pid(Table):
         return bool(self.m2) or self.tof_nsigma is not None or self.tof_rejection is not None
 
     @property
-    def uses_tpc(self) -> bool:
-        return self.has_tpc_cuts or self.method == "identity"
-
-    @property
-    def uses_tof(self) -> bool:
-        return self.tof if self.method == "identity" else self.has_tof_cuts
+    def has_cuts(self) -> bool:
+        return self.has_tpc_cuts or self.has_tof_cuts
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if self.method in ("cuts", "two-step", "response") and not (self.has_tpc_cuts or self.has_tof_cuts):
-            raise ValueError(f"the method {self.method} needs a cut: nsigma, rejection, m2 or tof_nsigma")
-        if self.tof and self.method != "identity":
-            raise ValueError("tof is for the identity method; the others use m2 or tof_nsigma")
+        """What holds for every method. Each method checks the rest."""
         if self.tof_above and not self.has_tof_cuts:
             raise ValueError("tof_above needs a TOF cut: m2, tof_nsigma or tof_rejection")
         if self.m2 and (missing := [name for name in self.species if name not in self.m2]):
             raise ValueError(f"m2 has no window for {missing[0]}: add one, or leave it out of species")
         if set(self.priors) != set(HADRONS):
             raise ValueError("priors needs pion, kaon and proton")
-        if self.method in UNFOLDING_METHODS and self.overlap == "all":
-            raise ValueError(f'the method {self.method} needs one class per track, so overlap cannot be "all"')
-        if self.method == "response" and self.tof_above:
-            raise ValueError("the method response uses the TOF wherever there is a match: remove tof_above")
-        if self.response and not (self.method in UNFOLDING_METHODS or self.correct):
-            raise ValueError("response has no effect unless correct = true or the method unfolds")
-        if self.correct and self.method == "truth" and not (self.has_tpc_cuts or self.has_tof_cuts):
-            raise ValueError("correct = true needs a cut to correct for")
         return self
 
 
@@ -184,7 +170,7 @@ class Efficiency(Factor):
 def _variable_weights(weights: dict[str, float] | str) -> dict[str, float] | str:
     if isinstance(weights, dict):
         for key in weights.keys() - {"charge"}:
-            if parse_species(key)[0] == "charged":
+            if parse_species(key).name == "charged":
                 raise ValueError("use the key charge, which multiplies every particle's electric charge")
         if not any(weights.values()):
             raise ValueError("a variable needs a weight that is not zero")

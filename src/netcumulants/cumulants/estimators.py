@@ -1,116 +1,14 @@
-"""Cumulants and their delta-method covariance, from the sums of one centrality class."""
+"""Cumulants by name, from an accumulator or straight from arrays."""
 
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any, Literal
 
 import numpy as np
 
-from netcumulants.cumulants.accumulator import Accumulator, recentred_powers, stored_arrays, unpack_symmetric
-from netcumulants.cumulants.compiled import Array
-from netcumulants.cumulants.series import SeriesSpace, series_space
-
-Estimator = Literal["unbiased", "plugin"]
-_BLOCK_NUMBERS = 100_000
-
-
-def default_min_events(order: int) -> int:
-    """Smaller pools leave the values unbiased, but make the delta method underestimate their errors."""
-    return 50 if order <= 2 else 300
-
-
-def pool_starts(counts: Array, min_events: float) -> Array:
-    """Where each pool starts when neighbouring bins are joined until it holds `min_events`."""
-    passed = np.concatenate([[0], np.cumsum(counts)])
-    starts = [0]
-    while True:
-        stop = int(np.searchsorted(passed, passed[starts[-1]] + min_events))
-        if stop >= len(counts) or passed[-1] - passed[stop] < min_events:
-            return np.array(starts)
-        starts.append(stop)
-
-
-def _unbiased(space: SeriesSpace, count: Array, powers: Array) -> Array:
-    """Σ_k (-1)^(k+1) e_k / (k·C(n,k)), with the elementary symmetric e_k from Newton's identities."""
-    elementary = [np.broadcast_to(space.one, powers[:, 0].shape)]
-    total, subsets = np.zeros_like(powers[:, 0]), np.ones(len(count))
-    for k in range(1, min(space.order, int(count.min())) + 1):
-        terms = ((-1) ** i * space.multiply(elementary[k - 1 - i], powers[:, i]) for i in range(k))
-        elementary.append(sum(terms, np.zeros_like(total)) / k)
-        subsets = subsets * (count - k + 1) / k
-        total += (-1) ** (k + 1) * elementary[k] / (k * subsets[:, None])
-    return total
-
-
-class ClassEstimate:
-    """The cumulants in each pool of the bins low ≤ bin < high, and how each event moves them.
-
-    An event changes ln⟨m⟩ by (m/⟨m⟩ - 1)/n. That is linear in m, so the stored Σ m⊗m gives every covariance.
-    """
-
-    def __init__(self, sums: Accumulator, low: float, high: float, estimator: Estimator, min_events: float):
-        if estimator not in ("unbiased", "plugin"):
-            raise ValueError(f"unknown estimator {estimator!r}: use 'unbiased' or 'plugin'")
-        self.space = space = series_space(len(sums.variables), sums.order)
-        self._arrays = arrays = stored_arrays(sums)
-        rows = np.flatnonzero((arrays["bin"] >= low) & (arrays["bin"] < high))
-        self._rows = rows = rows[np.argsort(arrays["bin"][rows])]
-        count, shift, powers = arrays["count"][rows], arrays["shift"][rows], arrays["powers"][rows]
-        self.bins = arrays["bin"][rows]
-        self.events = int(count.sum())
-        npart_sum, npart_events = arrays["npart"][rows].sum(axis=0)
-        self.npart = npart_sum / npart_events if 0 < self.events == npart_events else math.nan
-        self.finite = bool(np.isfinite(powers).all())
-        if not self.events:
-            return
-
-        starts = pool_starts(count, max(min_events, space.order if estimator == "unbiased" else 1))
-        self._pool = np.searchsorted(starts, np.arange(len(rows)), side="right") - 1
-        self.pool_events = np.add.reduceat(count, starts)
-        totals = count[:, None] * shift + powers[:, 0, space.linear]
-        self._centre = np.add.reduceat(totals, starts) / self.pool_events[:, None]
-        pooled = np.add.reduceat(recentred_powers(space, count, powers, self._centre[self._pool] - shift), starts)
-        plugin, self._inverse = space.log_and_inverse(space.one + pooled[:, 0] / self.pool_events[:, None])
-        self.pool_cumulants = plugin if estimator == "plugin" else _unbiased(space, self.pool_events, pooled)
-        self.pool_cumulants[:, space.linear] += self._centre
-
-    def average(self, by_pool: Array) -> Array:
-        """The bin-width correction: the mean over pools, weighted by their events."""
-        return np.asarray(self.pool_events @ by_pool / self.events)
-
-    def _influence(self, gradient: Array, places: Array, shift: Array) -> Array:
-        """(bins, quantities, terms): the change of each quantity per unit of an event's m, as shifted."""
-        pool = self._pool[places]
-        series = self.space.multiply(self._inverse[pool], self.space.exp_linear(shift - self._centre[pool]))
-        by_bin = gradient[pool] if gradient.ndim == 3 else gradient
-        return np.asarray(by_bin @ self.space.multiplier(series) / self.events)
-
-    def _blocks(self, count: int) -> list[Array]:
-        """Runs of bins whose matrices take a few megabytes, however high the order."""
-        size = max(1, _BLOCK_NUMBERS // self.space.size**2)
-        return np.split(np.arange(count), range(size, count, size))
-
-    def covariance(self, gradient: Array) -> Array:
-        """The covariance of quantities whose gradient is (quantities, terms), or that for each pool."""
-        total = np.zeros((gradient.shape[-2], gradient.shape[-2]))
-        for places in self._blocks(len(self._rows)):
-            rows = self._rows[places]
-            influence = self._influence(gradient, places, self._arrays["shift"][rows])
-            outer = unpack_symmetric(self.space, self._arrays["outer"][rows])
-            total += (influence @ outer @ influence.swapaxes(1, 2)).sum(axis=0)
-        return total
-
-    def covariance_with(self, gradient: Array, partner: "ClassEstimate", partner_gradient: Array) -> Array:
-        """Each quantity's covariance with the same one in the analysis that these sums were paired with."""
-        _, places, partner_places = np.intersect1d(self.bins, partner.bins, return_indices=True)
-        total = np.zeros(gradient.shape[-2])
-        for block in self._blocks(len(places)) if len(places) else ():
-            rows = self._rows[places[block]]
-            shift = self._arrays["shift"][rows]
-            left = self._influence(gradient, places[block], shift) @ self._arrays["cross"][rows]
-            total += (left * partner._influence(partner_gradient, partner_places[block], shift)).sum(axis=(0, 2))
-        return total
+from netcumulants.cumulants.accumulator import Accumulator
+from netcumulants.cumulants.class_estimate import ClassEstimate, Estimator, default_min_events
+from netcumulants.support.arrays import Array, Jagged, PerEvent, PerTrack
 
 
 def mask_unknown(values: Array, covariance: Array, degree: Array, events: int) -> tuple[Array, Array]:
@@ -124,7 +22,23 @@ def mask_unknown(values: Array, covariance: Array, degree: Array, events: int) -
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Cumulants(Mapping[str, float]):
-    """Values by name, such as ``c[Q*p]``, with their covariance. What cannot be known is NaN."""
+    """Values by name, such as ``c[Q*p]``, with their covariance. What cannot be known is NaN.
+
+    Parameters
+    ----------
+    names
+        The quantities.
+    vector, covariance
+        Their values and covariance matrix, in that order.
+    events
+        How many events they come from.
+
+    Examples
+    --------
+    >>> found = nc.mixed_cumulants({"p": ak.Array([[1, 1, 1], [-1], [], [1, 1]])}, efficiency=0.5)
+    >>> list(found), found["c[p]"], found.events
+    (['c[p]', 'c[p^2]'], 2.0, 4)
+    """
 
     names: tuple[str, ...]
     vector: Array
@@ -146,6 +60,23 @@ class Cumulants(Mapping[str, float]):
         return len(self.names)
 
     def error(self, name: str) -> float:
+        """Give a statistical error.
+
+        Parameters
+        ----------
+        name
+            The quantity's name.
+
+        Returns
+        -------
+        The square root of its variance.
+
+        Examples
+        --------
+        >>> found = nc.mixed_cumulants({"p": ak.Array([[1, 1, 1], [-1], [], [1, 1]])}, efficiency=0.5)
+        >>> round(found.error("c[p]"), 2)
+        1.58
+        """
         place = self._place(name)
         return float(np.sqrt(np.maximum(self.covariance[place, place], 0)))
 
@@ -177,9 +108,34 @@ def estimate(
     bin_width_correction: bool = True,
     min_events: int | None = None,
 ) -> Cumulants:
-    """The cumulants of the events with low ≤ multiplicity < high."""
+    """Turn the sums of an `Accumulator` into cumulants. For arrays that fit in memory, use `mixed_cumulants`.
+
+    Parameters
+    ----------
+    sums
+        The filled accumulator.
+    low, high
+        The class holds the events with low ≤ multiplicity < high.
+    estimator
+        Choose ``"unbiased"`` unless you must match a code that takes the logarithm of the sample moments, which is
+        ``"plugin"``.
+    bin_width_correction
+        Average the cumulants of the multiplicity bins, and do not mix their events.
+    min_events
+        Neighbouring bins are pooled until they hold this many events. By default it is 50, and 300 from order 3.
+
+    Returns
+    -------
+    Every cumulant up to the order, with their covariance.
+
+    Examples
+    --------
+    >>> sums = nc.Accumulator(["p"], 2).fill({"p": ak.Array([[1], [1, 1, 1], []])}, multiplicity=[90, 95, 10])
+    >>> nc.estimate(sums, low=50)["c[p]"]
+    2.0
+    """
     pool = (min_events or default_min_events(sums.order)) if bin_width_correction else math.inf
-    fit = ClassEstimate(sums, low, high, estimator, pool)
+    fit = ClassEstimate(sums.binned, low, high, estimator, pool)
     space, terms = fit.space, fit.space.listing
     values, covariance = np.zeros(len(terms)), np.zeros((len(terms), len(terms)))
     if fit.events:
@@ -189,21 +145,40 @@ def estimate(
 
 
 def mixed_cumulants(
-    charges: Mapping[str, Any],
-    efficiency: Any = None,
+    charges: Mapping[str, Jagged],
+    efficiency: PerTrack = None,
     *,
     order: int = 2,
-    multiplicity: Any = None,
+    multiplicity: PerEvent = None,
     estimator: Estimator = "unbiased",
     min_events: int | None = None,
 ) -> Cumulants:
-    """Every efficiency-corrected cumulant up to `order`. The arrays are those of `Accumulator.fill`.
+    """Compute efficiency-corrected mixed cumulants from arrays. To add up chunks, use an `Accumulator`.
 
-    With `multiplicity`, the result is bin-width corrected.
+    Parameters
+    ----------
+    charges
+        For each variable, what each observed track adds to it, as from `track_charges`.
+    efficiency
+        One number, or one for each track. By default it is 1.
+    order
+        The highest order.
+    multiplicity
+        Each event's bin, a whole number. With it, the result is bin-width corrected.
+    estimator
+        Choose ``"unbiased"`` unless you must match a code that takes the logarithm of the sample moments, which is
+        ``"plugin"``.
+    min_events
+        Neighbouring bins are pooled until they hold this many events. By default it is 50, and 300 from order 3.
 
-    >>> import awkward as ak
-    >>> protons = ak.Array([[1, 1, 1], [-1], [], [1, 1]])
-    >>> mixed_cumulants({"p": protons}, efficiency=0.5)["c[p]"]
+    Returns
+    -------
+    Every cumulant up to the order, with their covariance.
+
+    Examples
+    --------
+    >>> found = nc.mixed_cumulants({"p": ak.Array([[1, 1, 1], [-1], [], [1, 1]])}, efficiency=0.5)
+    >>> found["c[p]"]
     2.0
     """
     sums = Accumulator(list(charges), order).fill(charges, efficiency, multiplicity)

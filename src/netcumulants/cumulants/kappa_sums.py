@@ -4,13 +4,14 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
 
 import awkward as ak
 import numpy as np
 
-from netcumulants.cumulants.compiled import Array, factorize, gather, kernel
 from netcumulants.cumulants.series import SeriesSpace, series_space
+from netcumulants.support.arrays import Array, Jagged, PerEvent, PerTrack
+from netcumulants.support.indexing import factorize, gather
+from netcumulants.support.kernels import kernel
 
 _MAX_DISTINCT_VECTORS = 1000
 
@@ -103,7 +104,7 @@ def log_series(space: SeriesSpace, events: int, parts: Iterable[WeightedTracks])
     return out
 
 
-def tracks_from_jagged(charges: Sequence[Any], efficiency: Any) -> tuple[int, WeightedTracks]:
+def tracks_from_jagged(charges: Sequence[Jagged], efficiency: PerTrack) -> tuple[int, WeightedTracks]:
     """The number of events, and the paper's weights, from jagged arrays of x and of ε."""
     *columns, efficiencies = ak.broadcast_arrays(*charges, 1.0 if efficiency is None else efficiency)
     if efficiencies.ndim != 2:
@@ -131,11 +132,26 @@ def tracks_from_jagged(charges: Sequence[Any], efficiency: Any) -> tuple[int, We
     return len(counts), WeightedTracks(event, group, vectors, 1 / flat_efficiency[:, None])
 
 
-def kappa(x: Any, y: Any, efficiency: Any, r: int, s: int, t: int) -> Any:
-    """The paper's κ(r,s,t) = Σ_tracks x^r y^s / ε^t of each event, from jagged arrays.
+def kappa(x: Jagged, y: Jagged, efficiency: PerTrack, r: int, s: int, t: int) -> PerEvent:
+    """Sum the paper's κ(r,s,t) = Σ_tracks x^r y^s / ε^t. Use it to write out a formula of your own.
 
+    Parameters
+    ----------
+    x, y
+        What each track adds to the two variables.
+    efficiency
+        One number, or one for each track.
+    r, s, t
+        The powers.
+
+    Returns
+    -------
+    κ for each event.
+
+    Examples
+    --------
     >>> x = ak.Array([[1, -1, 1], []])
-    >>> kappa(x, abs(x), ak.Array([[0.5, 0.25, 0.5], []]), 1, 1, 2).tolist()
+    >>> nc.kappa(x, abs(x), ak.Array([[0.5, 0.25, 0.5], []]), 1, 1, 2).tolist()
     [-8.0, 0.0]
     """
     if not ak.all((efficiency > 0) & (efficiency <= 1)):

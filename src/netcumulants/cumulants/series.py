@@ -11,7 +11,8 @@ from functools import cache
 
 import numpy as np
 
-from netcumulants.cumulants.compiled import Array, kernel
+from netcumulants.support.arrays import Array
+from netcumulants.support.kernels import kernel
 
 MAX_ORDER = 12
 MAX_VARIABLES = 8

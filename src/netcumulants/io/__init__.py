@@ -1,1 +1,1 @@
-"""Files in, events out. ROOT layouts are data (layouts.toml); text formats are recognised by content."""
+"""Files and arrays in, events out. Each format is one `Reader`, listed in `readers.READERS`."""

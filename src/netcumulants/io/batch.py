@@ -2,62 +2,17 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import awkward as ak
 import numpy as np
-import xxhash
 
-from netcumulants.cumulants.compiled import Array, gather, inlined, kernel
-from netcumulants.errors import InputError
-from netcumulants.io.codes import CodeScheme, encode_species
 from netcumulants.species import Species
+from netcumulants.support.arrays import Array, Events
+from netcumulants.support.indexing import gather, offsets_of
 
 # The track column that holds an index into `EventBatch.species`.
 SPECIES = "species"
 RESERVED_COLUMNS = frozenset({SPECIES, "position", "stored_y", "key"})
-
-
-@inlined
-def _mix(state: np.uint64) -> np.uint64:
-    """The SplitMix64 output function."""
-    state = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    state = (state ^ (state >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return state ^ (state >> np.uint64(31))
-
-
-@kernel
-def hashed(keys: Array, owner: Array, counter: Array) -> Array:
-    """Output number counter[i] of the SplitMix64 stream that keys[owner[i]] seeds."""
-    out = np.empty(len(owner), np.uint64)
-    for i in range(len(owner)):
-        out[i] = _mix(keys[owner[i]] + np.uint64(counter[i] + 1) * np.uint64(0x9E3779B97F4A7C15))
-    return out
-
-
-def text_key(text: str) -> Array:
-    return np.array([xxhash.xxh64_intdigest(text.encode(errors="surrogateescape"))], np.uint64)
-
-
-def event_keys(identity: str, entries: Array) -> Array:
-    """What an event's random numbers start from: its file's identity and its entry."""
-    return hashed(text_key(identity), np.zeros(len(entries), np.int32), entries.astype(np.int64))
-
-
-def offsets_of(counts: Array) -> Array:
-    offsets = np.zeros(len(counts) + 1, np.int64)
-    np.add.accumulate(counts, dtype=np.int64, out=offsets[1:])
-    return offsets
-
-
-def split_by_size(offsets: Array, particles: int, events: int) -> Iterator[tuple[int, int]]:
-    """Ranges of at least one event, with no more than these numbers of particles and events."""
-    start = 0
-    while start < len(offsets) - 1:
-        stop = int(np.searchsorted(offsets, offsets[start] + particles, side="right")) - 1
-        stop = min(max(stop, start + 1), start + events)
-        yield start, stop
-        start = stop
 
 
 @dataclass(frozen=True)
@@ -120,7 +75,7 @@ class EventBatch:
             events={name: column[mask] for name, column in self.events.items()},
         )
 
-    def to_awkward(self) -> Any:
+    def to_awkward(self) -> Events:
         """Event records whose ``tracks`` are momentum vectors."""
         from vector.backends.awkward import behavior  # slow to import, and the command line never needs it
 
@@ -158,56 +113,6 @@ def regrouped(batches: Iterable[EventBatch], size: int) -> Iterator[EventBatch]:
         yield concatenate(pending)
 
 
-def _flat(column: Any, name: str) -> Array:
-    try:
-        return np.ascontiguousarray(ak.to_numpy(column, allow_missing=False))
-    except ValueError:
-        raise InputError(f"the field {name} has missing values, or is not one number each") from None
-
-
-def _flattened(events: Any, source: str | None, first_entry: int) -> EventBatch:
-    """The buffers of event records with a field ``tracks``, or of the jagged tracks alone."""
-    has_records = "tracks" in ak.fields(events)
-    jagged = events["tracks"] if has_records else events
-    fields = set(ak.fields(jagged))
-    if not ({"px", "py", "pz"} <= fields or {"pt", "eta"} <= fields) or jagged.ndim != 2:
-        raise InputError("each event needs a list of tracks with the fields px, py and pz, or pt and eta")
-    if not fields & {"pdg", "charge"}:
-        raise InputError("the tracks need a field pdg or charge")
-    fields -= {"mass", SPECIES} | ({"pt", "eta"} if "px" in fields else set())
-    tracks = {name: _flat(ak.flatten(jagged[name]), name) for name in sorted(fields) if jagged[name].ndim == 2}
-    columns = {
-        name: _flat(events[name], name)
-        for name in (ak.fields(events) if has_records else ())
-        if events[name].ndim == 1 and not ak.fields(events[name])
-    }
-    entry = columns.setdefault("entry", first_entry + np.arange(len(jagged)))
-    if "key" not in columns:
-        # Without a name for the source, its momenta tell one chunk's random numbers from the next one's.
-        identity = source or xxhash.xxh3_64_hexdigest(tracks["px" if "px" in tracks else "pt"].data)
-        columns["key"] = event_keys(identity, entry)
-    offsets = offsets_of(_flat(ak.num(jagged), "tracks"))
-    return EventBatch(offsets, tracks, with_defaults(columns, len(jagged)), origin=source or "the events")
-
-
-def _with_species_index(batch: EventBatch) -> EventBatch:
-    check_columns(batch)
-    tracks = batch.tracks
-    if "pdg" not in tracks:
-        return batch
-    species, tracks[SPECIES] = encode_species(CodeScheme(), tracks.pop("pdg"), None, tracks.pop("charge", None))
-    return replace(batch, species=species)
-
-
-def from_awkward(events: Any) -> EventBatch:
-    return check_momenta(_with_species_index(_flattened(events, None, 0)))
-
-
-def batches_from_awkward(events: Any, source: str | None, first_entry: int, particles: int) -> Iterator[EventBatch]:
-    whole = _flattened(events, source, first_entry)
-    return (_with_species_index(whole.slice(*span)) for span in split_by_size(whole.offsets, particles, particles))
-
-
 def with_defaults(events: dict[str, Array], count: int) -> dict[str, Array]:
     """Complete the event columns: a negative Npart or b is unknown, and Npart = 0 is no collision."""
     for name in ("npart", "b"):
@@ -215,30 +120,3 @@ def with_defaults(events: dict[str, Array], count: int) -> dict[str, Array]:
         events[name] = np.where(values < 0, np.nan, values)
     events["collided"] = (events["npart"] != 0) & (events.get("collided", True) != 0)
     return events
-
-
-def _require(batch: EventBatch, name: str, valid: Array, rule: str) -> None:
-    if not valid.all():
-        track = int(np.argmin(valid))
-        raise InputError(f"{batch.locate(track)}: {name} is {batch.tracks[name][track]}; {rule}")
-
-
-def check_momenta(batch: EventBatch) -> EventBatch:
-    """Whatever does not go through `preselect`, which sees every momentum anyway, must go through this."""
-    for name in ("px", "py", "pz", "pt", "eta"):
-        if (column := batch.tracks.get(name)) is not None:
-            # A spectator with pT = 0 has an infinite η.
-            _require(batch, name, ~np.isnan(column) if name == "eta" else np.isfinite(column), "momenta must be finite")
-    return batch
-
-
-def check_columns(batch: EventBatch) -> None:
-    """What only detector-level input can get wrong."""
-    tracks = batch.tracks
-    if "pt" in tracks:
-        hint = 'if its sign is the charge, put charge = { sign_of = "BRANCH" } under [input.tracks]'
-        _require(batch, "pt", ~(tracks["pt"] < 0), hint)
-    if "charge" in tracks and tracks["charge"].dtype.kind == "f":
-        _require(batch, "charge", tracks["charge"] == np.rint(tracks["charge"]), "a charge must be a whole number")
-    if "y" in tracks:
-        _require(batch, "y", np.isfinite(tracks["y"]), "momenta must be finite")

@@ -5,10 +5,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from netcumulants.cumulants.compiled import Array, factorize
 from netcumulants.errors import InputError
-from netcumulants.limits import MAX_SPECIES
 from netcumulants.species import Species, from_pdg, unknown
+from netcumulants.support.arrays import Array
+from netcumulants.support.indexing import factorize
+from netcumulants.support.limits import MAX_SPECIES
 
 # For each ityp, the PDG codes from the lowest 2·I3 to the highest.
 _URQMD_MESONS = {

@@ -1,5 +1,6 @@
 """From what the user typed (files, globs, folders, lists and URLs) to a list of files."""
 
+import fnmatch
 import glob
 import os
 import re
@@ -7,28 +8,27 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from netcumulants.errors import InputError
-from netcumulants.io.streams import open_bytes
-from netcumulants.io.text_formats import FORMATS_BY_START
-from netcumulants.textfiles import NOT_UNICODE, UNDECODABLE, read_text
+from netcumulants.io.readers import READERS, UnknownFormatError, reader_of
+from netcumulants.support.textfiles import NOT_UNICODE, UNDECODABLE, read_text
 
 PathLike = str | os.PathLike[str]
 Inputs = PathLike | Iterable[PathLike]
-
-_EVENT_FILE_NAME = re.compile(r"\.(root|oscar|f(tn)?1[349])(\.gz)?$", re.IGNORECASE)
-_EVENT_FILE_STARTS = (b"root\0", *(start.encode() for start in FORMATS_BY_START))
 
 
 def _holds_events(path: Path) -> bool:
     """By name as well as by content, so that an empty or damaged file is reported and not passed over."""
     if path.name.startswith(".") or path.is_dir():
         return False
-    if _EVENT_FILE_NAME.search(path.name):
+    name = path.name.lower().removesuffix(".gz")
+    if any(fnmatch.fnmatch(name, pattern) for reader in READERS for pattern in reader.file_names):
         return True
     try:
-        with open_bytes(str(path)) as (stream, _):
-            return bool(stream.read(64).lstrip(b"\xef\xbb\xbf \t\r\n").startswith(_EVENT_FILE_STARTS))
-    except (InputError, OSError, EOFError):
-        return True
+        reader_of(str(path))
+    except UnknownFormatError:
+        return False
+    except InputError:
+        pass
+    return True
 
 
 def _listed(path: Path, parents: tuple[Path, ...]) -> list[str]:

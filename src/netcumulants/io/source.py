@@ -1,14 +1,37 @@
-"""What is known about an input file before its events are read."""
+"""What is known about an input before its events are read, and the protocol of the readers that find it out."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Protocol
 
+from netcumulants.config.schema import Column, Input
 from netcumulants.io.batch import EventBatch
 from netcumulants.io.codes import CodeScheme
-from netcumulants.io.layouts import Layout
+from netcumulants.support.arrays import Events
 
 _NOTABLE_ASYMMETRY = 0.1
 TEXT_WORK_PER_PARTICLE = 4
+
+
+@dataclass(frozen=True)
+class Layout:
+    name: str
+    tracks: dict[str, Column] = field(default_factory=dict)
+    events: dict[str, Column] = field(default_factory=dict)
+    urqmd_codes: bool = False
+    npart_may_be_unfilled: bool = False
+
+
+@dataclass(frozen=True)
+class InMemory:
+    """Awkward arrays in the place of a file."""
+
+    events: Events
+    name: str | None = None
+    first_entry: int = 0
+
+
+Item = str | InMemory
 
 
 @dataclass(frozen=True)
@@ -21,6 +44,7 @@ class Needs:
 
 @dataclass(frozen=True)
 class Source:
+    reader: "Reader"
     path: str
     identity: str  # the ROOT UUID, or a digest of a text file's beginning
     layout: Layout
@@ -33,6 +57,7 @@ class Source:
     generator: str = ""  # if the file names it
     made_from: tuple[str, ...] = ()  # for a skim or a converted file
     skim: dict[str, Any] = field(default_factory=dict)
+    memory: EventBatch | None = None  # all the events, if they are no file
 
     def work_of(self, batch: EventBatch) -> float:
         """Roughly what part of `work` a batch of this file is."""
@@ -44,6 +69,25 @@ class Source:
     def covers(self) -> list[str]:
         """The identities of the files that the events first came from."""
         return list(self.made_from or [self.identity])
+
+
+class Reader(Protocol):
+    """One input format."""
+
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def file_names(self) -> tuple[str, ...]:
+        """Patterns of the usual names. Such a file in a folder is an input even if it is empty or damaged."""
+
+    def recognises(self, item: Item, start: bytes) -> bool:
+        """`start` holds a file's first bytes, unzipped."""
+
+    def probe(self, item: Item, settings: Input) -> Source: ...
+
+    def read(self, source: Source, settings: Input, needs: Needs, start: int, stop: int | None) -> Iterator[EventBatch]:
+        """The events of a range of entries, in batches of about ``settings.chunk_particles``."""
 
 
 def frame_warning(forward: int, backward: int) -> str | None:

@@ -1,1 +1,1 @@
-"""From sums to tables, figures, the report and the exports."""
+"""`Result`, a thin front over estimation and reporting, and the output folder."""

@@ -1,9 +1,15 @@
 """Acceptance, centrality, PID and efficiency: from events to weighted tracks."""
 
+from netcumulants.detector.signals import nsigma, tof_nsigma
 from netcumulants.selection.centrality import multiplicity
-from netcumulants.selection.pid import nsigma, nsigma_masks, rejection_masks, resolve_overlaps, tof_nsigma
-from netcumulants.selection.stages import acceptance_mask, simulate_losses, simulate_signals, track_efficiency
-from netcumulants.selection.variables import track_charges
+from netcumulants.selection.pid.cuts import nsigma_masks, rejection_masks, resolve_overlaps
+from netcumulants.selection.stages import (
+    acceptance_mask,
+    simulate_losses,
+    simulate_signals,
+    track_charges,
+    track_efficiency,
+)
 
 __all__ = [
     "acceptance_mask",

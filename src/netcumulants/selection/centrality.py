@@ -1,22 +1,20 @@
-"""Centrality: each event's estimator and bin, and the classes that the bins form."""
+"""Centrality: each event's estimator and its bin."""
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
-from itertools import pairwise
-from typing import Any
 
 import awkward as ak
 import numpy as np
 
 from netcumulants.config.schema import COUNTED_ESTIMATORS, Centrality
 from netcumulants.config.settings import Acceptance
-from netcumulants.cumulants.compiled import Array
 from netcumulants.errors import ConfigError, InputError
-from netcumulants.io.batch import EventBatch, from_awkward
-from netcumulants.limits import MAX_CENTRALITY_BIN
+from netcumulants.io.arrays import from_awkward
+from netcumulants.io.batch import EventBatch
 from netcumulants.selection.preselection import ESTIMATOR_ETA, Envelope, is_counted, preselect
 from netcumulants.species import Species
+from netcumulants.support.arrays import Array, Events, PerEvent
+from netcumulants.support.limits import MAX_CENTRALITY_BIN
 
 # Dividing 3.31 by 0.01 gives 330.99999999999994.
 _ROUNDING = 1e-9
@@ -27,8 +25,27 @@ def stored_count(estimator: str) -> str:
     return f"counted_{estimator}"
 
 
-def multiplicity(events: Any, estimator: str = "refmult2") -> Any:
-    """Each event's RefMult (charged, |η| < 0.5), RefMult2 (charged, 0.5 < |η| < 1) or RefMult3 (π and K, |η| < 1)."""
+def multiplicity(events: Events, estimator: str = "refmult2") -> PerEvent:
+    """Count a centrality estimator.
+
+    Parameters
+    ----------
+    events
+        Records with a field ``tracks``, as from `read_events`, or the jagged tracks alone.
+    estimator
+        ``"refmult"`` (charged, |η| < 0.5), ``"refmult2"`` (charged, 0.5 < |η| < 1) or ``"refmult3"`` (π± and K±, |η|
+        < 1).
+
+    Returns
+    -------
+    The count of each event.
+
+    Examples
+    --------
+    >>> tracks = ak.zip({"pt": [[0.3, 0.9]], "eta": [[0.7, 0.2]], "pdg": [[211, 2212]]})
+    >>> nc.multiplicity(tracks).tolist()
+    [1]
+    """
     if estimator not in COUNTED_ESTIMATORS:
         raise ConfigError(f"unknown estimator {estimator!r}: use {', '.join(COUNTED_ESTIMATORS)}")
     batch = from_awkward(events)
@@ -54,43 +71,6 @@ def event_bins(batch: EventBatch, values: Array, used: Array, settings: Centrali
 def edge_bins(settings: Centrality) -> list[float]:
     """The first bin at or above each fixed edge."""
     return [float(np.ceil(edge / settings.width - 1e-6)) for edge in settings.edges or (-math.inf, math.inf)]
-
-
-@dataclass(frozen=True)
-class CentralityClass:
-    """The bins first ≤ bin < stop. What does not apply is NaN."""
-
-    first: float
-    stop: float
-    low: float = math.nan  # in the estimator's units
-    high: float = math.nan
-    percent_low: float = math.nan
-    percent_high: float = math.nan
-
-
-def find_classes(settings: Centrality, bins: Array, counts: Array) -> list[CentralityClass]:
-    """Split the filled bins into classes. A bin is never split: it goes where its middle event falls."""
-    if not settings.percentiles:
-        bounds = pairwise(settings.edges or (math.nan, math.nan))
-        return [
-            CentralityClass(*span, *edges) for span, edges in zip(pairwise(edge_bins(settings)), bounds, strict=True)
-        ]
-    descending = settings.column != "b"
-    order = np.argsort(-bins if descending else bins)
-    bins, counts = bins[order], counts[order]
-    # Compare 100 × (events up to the middle) with percentile × total, which is exact for whole numbers.
-    middle = 100 * (np.cumsum(counts) - counts / 2)
-    places = np.searchsorted(middle, np.array(settings.percentiles) * counts.sum())
-    ends = np.concatenate([bins[:1] + 1, bins]) if descending else np.concatenate([bins, bins[-1:] + 1])
-    classes = []
-    for (start, stop), percents in zip(pairwise(places), pairwise(settings.percentiles), strict=True):
-        if start == stop:
-            classes.append(CentralityClass(0, 0, math.nan, math.nan, *percents))
-        else:
-            first, last = sorted((int(ends[start]), int(ends[stop])))
-            low, high = (float(f"{edge * settings.width:.12g}") for edge in (first, last))
-            classes.append(CentralityClass(first, last, low, high, *percents))
-    return classes
 
 
 def overlaps_estimator(estimator: str | None, acceptance: Acceptance, measured: Sequence[Species]) -> bool:

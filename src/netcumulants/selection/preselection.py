@@ -9,10 +9,13 @@ from typing import Any
 import numpy as np
 
 from netcumulants.config.settings import Acceptance
-from netcumulants.cumulants.compiled import Array, gather, kernel, read_only
 from netcumulants.errors import ConfigError
-from netcumulants.io.batch import SPECIES, EventBatch, check_momenta
+from netcumulants.io.batch import SPECIES, EventBatch
+from netcumulants.io.checks import check_momenta
 from netcumulants.species import Species, from_pdg, hadron_mass, standard_species, unknown
+from netcumulants.support.arrays import Array
+from netcumulants.support.indexing import gather
+from netcumulants.support.kernels import kernel, read_only
 
 # The range of |η| that each estimator counts in.
 ESTIMATOR_ETA = {"refmult": (0.0, 0.5), "refmult2": (0.5, 1.0), "refmult3": (0.0, 1.0)}

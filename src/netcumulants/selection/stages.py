@@ -4,7 +4,7 @@ Each takes events as `netcumulants.read_events` gives them, or just their jagged
 value for each track. They run the same code as a whole analysis.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import awkward as ak
@@ -12,17 +12,20 @@ import numpy as np
 
 from netcumulants.config import load_config
 from netcumulants.config.schema import Input
-from netcumulants.cumulants.compiled import Array
+from netcumulants.config.variables import Definition, resolve_variable
 from netcumulants.errors import ConfigError
-from netcumulants.io.batch import from_awkward
-from netcumulants.selection.efficiency import EfficiencyModel, LookupCache
-from netcumulants.selection.tracks import TRUTH, Tracks
-from netcumulants.species import HADRONS
+from netcumulants.io.arrays import from_awkward
+from netcumulants.io.codes import CodeScheme, encode_species
+from netcumulants.selection.efficiency.lookups import LookupCache
+from netcumulants.selection.efficiency.model import EfficiencyModel
+from netcumulants.selection.tracks import Tracks
+from netcumulants.species import HADRONS, TRUTH, Hypothesis
+from netcumulants.support.arrays import Array, Events, Jagged, PerEvent, PerTrack
 
 Bounds = tuple[float, float] | None
 
 
-def _tracks(events: Any, multiplicity: Any = None) -> Tracks:
+def _tracks(events: Events, multiplicity: PerEvent = None) -> Tracks:
     batch = from_awkward(events)
     if "position" not in batch.tracks:
         batch.tracks["position"] = np.arange(batch.offsets[-1]) - np.repeat(batch.offsets[:-1], batch.counts)
@@ -32,36 +35,78 @@ def _tracks(events: Any, multiplicity: Any = None) -> Tracks:
     return Tracks(batch, values, Input())
 
 
-def _jagged(values: Array, tracks: Tracks) -> Any:
+def _jagged(values: Array, tracks: Tracks) -> Jagged:
     return ak.unflatten(values, tracks.batch.counts)
 
 
-def _hypothesis(species: str | None) -> int:
+def _hypothesis(species: str | None) -> Hypothesis:
     if species is not None and species not in (*HADRONS, "charged"):
         raise ConfigError(f"unknown species {species!r}: use {', '.join(HADRONS)} or charged")
-    return TRUTH if species is None else (*HADRONS, "charged").index(species)
+    return TRUTH if species is None else Hypothesis.named(species)
 
 
 def acceptance_mask(
-    events: Any, *, pt: Bounds = None, eta: Bounds = None, y: Bounds = None, species: str | None = None
-) -> Any:
-    """The strict cuts in pT, η and y. Rapidity takes the mass of `species`, or else the track's own."""
+    events: Events, *, pt: Bounds = None, eta: Bounds = None, y: Bounds = None, species: str | None = None
+) -> Jagged:
+    """Find the tracks inside strict cuts in pT, η and y.
+
+    Parameters
+    ----------
+    events
+        Records with a field ``tracks``, as from `read_events`, or the jagged tracks alone.
+    pt, eta, y
+        Each is (low, high), or None for no cut. pT is in GeV/c.
+    species
+        ``"pion"``, ``"kaon"`` or ``"proton"``, whose mass the rapidity then takes. By default each track has its own.
+
+    Returns
+    -------
+    A mask of the tracks.
+
+    Examples
+    --------
+    >>> tracks = ak.zip({"pt": [[0.3, 0.9]], "eta": [[0.0, 0.2]], "pdg": [[211, 2212]]})
+    >>> nc.acceptance_mask(tracks, pt=(0.4, 1.6), eta=(-0.5, 0.5)).tolist()
+    [[False, True]]
+    """
     tracks = _tracks(events)
     acceptance = load_config({"acceptance": {"pt": pt, "eta": eta, "y": y}}).acceptance
     return _jagged(tracks.accepted(acceptance, _hypothesis(species)), tracks)
 
 
 def track_efficiency(
-    events: Any,
+    events: Events,
     efficiency: Mapping[str, Any],
     *,
     species: str | None = None,
-    multiplicity: Any = None,
-    where: Any = None,
-) -> Any:
-    """Each track's ε from a config's ``[efficiency]`` table, as `species` or else as its own species.
+    multiplicity: PerEvent = None,
+    where: Jagged = None,
+) -> Jagged:
+    """Look up each track's efficiency. A track that has none is an error.
 
-    Every track must have one. With a jagged mask `where`, only those tracks must, and the others get 1.
+    Parameters
+    ----------
+    events
+        Records with a field ``tracks``, as from `read_events`, or the jagged tracks alone.
+    efficiency
+        A config's ``[efficiency]`` table.
+    species
+        ``"pion"``, ``"kaon"``, ``"proton"`` or ``"charged"``, to take every track for that. By default each is its
+        own.
+    multiplicity
+        The centrality estimator, if the efficiency depends on it.
+    where
+        A mask. Only those tracks need an efficiency, and the others get 1.
+
+    Returns
+    -------
+    ε for each track.
+
+    Examples
+    --------
+    >>> tracks = ak.zip({"pt": [[0.5, 1.0]], "eta": [[0.0, 0.2]], "pdg": [[211, 2212]]})
+    >>> nc.track_efficiency(tracks, {"formula": "1 - pt / 4"}).tolist()
+    [[0.875, 0.75]]
     """
     tracks, settings = _tracks(events, multiplicity), load_config({"efficiency": efficiency}).efficiency
     if not settings.given:
@@ -74,15 +119,83 @@ def track_efficiency(
     return _jagged(values, tracks)
 
 
-def simulate_losses(events: Any, efficiency: Any, seed: int = 0) -> Any:
-    """A mask of the tracks that survive binomial losses, given a number or a jagged array of ε."""
+def simulate_losses(events: Events, efficiency: PerTrack, seed: int = 0) -> Jagged:
+    """Lose tracks binomially. A track's fate follows its event and its position there, so do this before any cut.
+
+    Parameters
+    ----------
+    events
+        Records with a field ``tracks``, as from `read_events`, or the jagged tracks alone.
+    efficiency
+        One number, or one for each track.
+    seed
+        Another seed gives independent losses.
+
+    Returns
+    -------
+    A mask of the tracks that survive.
+
+    Examples
+    --------
+    >>> round(ak.mean(nc.simulate_losses(nc.generate(500), 0.8)).item(), 2)
+    0.8
+    """
     tracks = _tracks(events)
     if not np.all((efficiency > 0) & (efficiency <= 1)):
         raise ConfigError("an efficiency is outside (0, 1]")
     return _jagged(tracks.loss_uniforms(seed), tracks) < efficiency
 
 
-def simulate_signals(events: Any, **detector: Any) -> Any:
-    """Records of ``dedx`` and ``tof_m2`` (NaN with no match). The keywords are those of ``[detector]``."""
+def simulate_signals(events: Events, **detector: Any) -> Jagged:
+    """Simulate what a TPC and a time-of-flight system measure of each track.
+
+    Parameters
+    ----------
+    events
+        Records with a field ``tracks``, as from `read_events`, or the jagged tracks alone.
+    **detector
+        Keys of a config's ``[detector]`` table, such as ``resolution`` and ``seed``.
+
+    Returns
+    -------
+    For each track, a record of ``dedx`` and ``tof_m2``, which is NaN with no match.
+
+    Examples
+    --------
+    >>> nc.simulate_signals(nc.generate(5), resolution=0.06).fields
+    ['dedx', 'tof_m2']
+    """
     tracks, settings = _tracks(events), load_config({"detector": detector | {"simulate": True}}).detector
     return _jagged(ak.zip({"dedx": tracks.dedx(settings), "tof_m2": tracks.m2(settings)}), tracks)
+
+
+def track_charges(
+    tracks: Jagged, variables: Sequence[str] = ("Q", "p", "k"), definitions: Mapping[str, Definition] | None = None
+) -> dict[str, Jagged]:
+    """Find what each track adds to each variable. This is the input of `mixed_cumulants`.
+
+    Parameters
+    ----------
+    tracks
+        Records with a field ``pdg``.
+    variables
+        Built-in names, or those of `definitions`.
+    definitions
+        Your own variables, as in a config's ``[variables]`` table.
+
+    Returns
+    -------
+    For each variable, a number for each track.
+
+    Examples
+    --------
+    >>> charges = nc.track_charges(ak.Array([[{"pdg": 2212}, {"pdg": -321}]]))
+    >>> {name: x.tolist() for name, x in charges.items()}
+    {'Q': [[1.0, -1.0]], 'p': [[1.0, 0.0]], 'k': [[0.0, -1.0]]}
+    """
+    species, index = encode_species(CodeScheme(), ak.to_numpy(ak.flatten(tracks["pdg"]), allow_missing=False))
+    counts, out = ak.num(tracks["pdg"]), {}
+    for name in variables:
+        variable = resolve_variable(name, definitions or {})
+        out[name] = ak.unflatten(np.array([variable.weight(kind) for kind in species], float)[index], counts)
+    return out

@@ -8,22 +8,26 @@ import numpy as np
 
 from netcumulants.config.schema import Input
 from netcumulants.config.settings import Acceptance, DetectorSettings
-from netcumulants.cumulants.compiled import Array, gather
+from netcumulants.detector.model import Detector, detector_model
+from netcumulants.detector.signals import nsigma, tof_nsigma
 from netcumulants.errors import ConfigError
 from netcumulants.io.batch import SPECIES, EventBatch
-from netcumulants.selection import pid
 from netcumulants.selection.preselection import species_or_charges
-from netcumulants.simulation.detector import Detector, track_normals, track_uniforms
-from netcumulants.species import HADRONS, UNIDENTIFIED, hadron_mass, standard_species
+from netcumulants.species import (
+    TRUTH,
+    UNIDENTIFIED,
+    Hypothesis,
+    hadron_mass,
+    hypothesis_of,
+    kind_under,
+    standard_species,
+)
+from netcumulants.support.arrays import Array
+from netcumulants.support.indexing import gather
+from netcumulants.support.keyed_random import track_normals, track_uniforms
 
-# A hypothesis is the place of a family in HADRONS, UNIDENTIFIED, or this: the species that the input gives.
-TRUTH = -1
 DERIVED_COLUMNS = ("pt", "eta", "y", "p", "phi", "charge", "mass", "pdg", "multiplicity")
 _Value = TypeVar("_Value")
-
-
-def detector_model(settings: DetectorSettings) -> Detector:
-    return Detector(**settings.model_dump(exclude={"simulate", "seed"}, exclude_none=True))
 
 
 class Tracks:
@@ -40,7 +44,7 @@ class Tracks:
         self._charges = np.array([kind.charge for kind in self.species], np.int8)
         # The reader has boosted the tracks if it knew their masses.
         self._shift = 0.0 if self.has_truth else settings.rapidity_shift
-        self._stored_y_hypothesis = TRUTH if self.has_truth else HADRONS.index(settings.rapidity_of)
+        self._stored_y_hypothesis = TRUTH if self.has_truth else Hypothesis.named(settings.rapidity_of)
         self._cache: dict[Hashable, Any] = {}
 
     def __len__(self) -> int:
@@ -82,19 +86,26 @@ class Tracks:
     def charge(self) -> Array:
         return gather(self._charges, self._true_kind)
 
-    def kind(self, hypothesis: int) -> Array:
+    @cached_property
+    def true_hypothesis(self) -> Array:
+        """The number of each track's right hypothesis, which is UNIDENTIFIED for all but π, K and p."""
+        return np.asarray(np.minimum(hypothesis_of(self._true_kind), UNIDENTIFIED.value), np.int8)
+
+    def kind(self, hypothesis: Hypothesis) -> Array:
         """Each track's place in `species` under a hypothesis."""
         if hypothesis == TRUTH:
             return self._true_kind
-        return self.cached(("kind", hypothesis), lambda: np.int32(2 * hypothesis) + (self.charge < 0))
+        return self.cached(("kind", hypothesis), lambda: np.asarray(kind_under(hypothesis, self.charge < 0)))
 
-    def _mass(self, hypothesis: int, index: Array | slice = slice(None)) -> Any:
-        return self._masses.take(self._true_kind[index]) if hypothesis == TRUTH else self._masses[2 * hypothesis]
+    def _mass(self, hypothesis: Hypothesis, index: Array | slice = slice(None)) -> Any:
+        return (
+            self._masses.take(self._true_kind[index]) if hypothesis == TRUTH else self._masses[kind_under(hypothesis)]
+        )
 
-    def _has_stored_y(self, hypothesis: int) -> bool:
+    def _has_stored_y(self, hypothesis: Hypothesis) -> bool:
         return "stored_y" in self.batch.tracks and hypothesis == self._stored_y_hypothesis
 
-    def column(self, name: str, hypothesis: int, index: Array | slice = slice(None)) -> Array:
+    def column(self, name: str, hypothesis: Hypothesis, index: Array | slice = slice(None)) -> Array:
         """A derived, track or event column, with one value for each of these tracks."""
         tracks = self.batch.tracks
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -122,7 +133,7 @@ class Tracks:
                     values = self.stored(name)[index]
         return np.asarray(values)
 
-    def _between(self, name: str, bounds: tuple[float, float], hypothesis: int) -> Array:
+    def _between(self, name: str, bounds: tuple[float, float], hypothesis: Hypothesis) -> Array:
         low, high = bounds
         with np.errstate(invalid="ignore", over="ignore"):
             if name == "pt" or name in self.batch.tracks or (name == "y" and self._has_stored_y(hypothesis)):
@@ -134,7 +145,7 @@ class Tracks:
                 values, low, high = self.pz, np.sinh(low - shift) * unit, np.sinh(high - shift) * unit
             return np.asarray((values > low) & (values < high))
 
-    def accepted(self, acceptance: Acceptance, hypothesis: int) -> Array:
+    def accepted(self, acceptance: Acceptance, hypothesis: Hypothesis) -> Array:
         """The strict cuts in pT, η and y. Only y depends on the hypothesis."""
         mask = np.ones(len(self), bool)
         for name, bounds in acceptance:
@@ -143,7 +154,7 @@ class Tracks:
                 mask &= self.cached(arguments, lambda a=arguments: self._between(*a))  # type: ignore[misc]
         return mask
 
-    def in_range(self, name: str, bounds: tuple[float, float], hypothesis: int) -> Array:
+    def in_range(self, name: str, bounds: tuple[float, float], hypothesis: Hypothesis) -> Array:
         """low ≤ column < high."""
         hypothesis = hypothesis if name in ("y", "mass", "pdg") else TRUTH
 
@@ -203,16 +214,12 @@ class Tracks:
                 f"PID needs dE/dx or nσ, and {self.batch.origin} gives neither. Set [detector] simulate = true, "
                 f"or map dedx or {', '.join(f'nsigma_{family}' for family in families)} under [input.tracks]"
             )
-        return self.cached(
-            ("nsigma", settings, assumed), lambda: pid.nsigma(self.dedx(settings), self.momentum, assumed)
-        )
+        return self.cached(("nsigma", settings, assumed), lambda: nsigma(self.dedx(settings), self.momentum, assumed))
 
     def tof_nsigma(self, settings: DetectorSettings, assumed: Detector) -> Mapping[str, Array]:
-        return self.cached(
-            ("tof", settings, assumed), lambda: pid.tof_nsigma(self.m2(settings), self.momentum, assumed)
-        )
+        return self.cached(("tof", settings, assumed), lambda: tof_nsigma(self.m2(settings), self.momentum, assumed))
 
-    def describe(self, track: int, hypothesis: int) -> str:
+    def describe(self, track: int, hypothesis: Hypothesis) -> str:
         species = self.species[self.kind(hypothesis)[track]]
         name = f"a track of {species} (species other)" if species.family == "other" else f"a {species} track"
         eta = self.column("eta", UNIDENTIFIED, np.array([track]))[0]

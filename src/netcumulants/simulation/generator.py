@@ -7,15 +7,17 @@ Every hadron draws its own momentum, so a pair correlates the counts only.
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cache
-from typing import Any
 
 import awkward as ak
 import numpy as np
 
-from netcumulants.cumulants.compiled import Array, kernel
 from netcumulants.errors import ConfigError
-from netcumulants.io.batch import SPECIES, EventBatch, event_keys, offsets_of, with_defaults
+from netcumulants.io.batch import SPECIES, EventBatch, with_defaults
 from netcumulants.species import from_pdg
+from netcumulants.support.arrays import Array, Events
+from netcumulants.support.indexing import offsets_of
+from netcumulants.support.kernels import kernel
+from netcumulants.support.keyed_random import event_keys
 
 CENTRAL_NPART = 352
 RAPIDITY = 1.0
@@ -134,10 +136,26 @@ def generate_batches(
         yield batch.slice(0, min(_BLOCK, events - start))
 
 
-def generate(events: int, seed: int = 0, *, full_events: bool = False) -> Any:
-    """Built-in events in memory, as `netcumulants.read_events` would give them.
+def generate(events: int, seed: int = 0, *, full_events: bool = False) -> Events:
+    """Make events of the built-in toy, which is not UrQMD, in memory.
 
-    `full_events` adds neutral hadrons and |y| > 1, which makes about 3,000 particles per event.
+    Parameters
+    ----------
+    events
+        How many.
+    seed
+        The same seed gives the same events.
+    full_events
+        Add neutral hadrons and |y| > 1, which makes about 3,000 particles per event.
+
+    Returns
+    -------
+    The events, as `read_events` would give them.
+
+    Examples
+    --------
+    >>> len(nc.generate(10, seed=1))
+    10
     """
     return ak.concatenate([batch.to_awkward() for batch in generate_batches(events, seed, full_events)])
 
@@ -166,12 +184,27 @@ def true_cumulant(
     eta: Sequence[float] | None = None,
     y: Sequence[float] | None = None,
 ) -> float:
-    """The generator's joint cumulant of `factors`, each a weight by PDG code, at fixed Npart.
+    """Give a joint cumulant of the built-in toy at fixed Npart.
 
     For Poisson sources it is Npart · Σ_sources rate · E[Π_factors (what the source adds to the factor)].
 
+    Parameters
+    ----------
+    factors
+        For each factor of the cumulant, a weight by PDG code. Repeat a factor for a power.
+    npart
+        The number of participants.
+    pt, eta, y
+        The acceptance, each as (low, high).
+
+    Returns
+    -------
+    The exact value.
+
+    Examples
+    --------
     >>> net_proton = {2212: 1, -2212: -1}
-    >>> round(true_cumulant([net_proton], npart=352, y=(-0.5, 0.5)), 3)
+    >>> round(nc.true_cumulant([net_proton], npart=352, y=(-0.5, 0.5)), 3)
     8.0
     """
     passes = {code: accepted_fraction(code, pt, eta, y) for code in YIELDS}

@@ -5,10 +5,10 @@ The tables here are the truth behind data/tpc_efficiency.root and data/tof_effic
 
 import numpy as np
 
-from netcumulants.cumulants.compiled import Array
+from netcumulants.detector.model import Detector
 from netcumulants.io.batch import SPECIES, EventBatch
-from netcumulants.simulation.detector import Detector
 from netcumulants.species import HADRONS, hadron_mass
+from netcumulants.support.arrays import Array
 
 PT_EDGES = np.arange(2, 23) / 10
 MULTIPLICITY_EDGES = np.array([0.0, 200.0, 500.0, 2000.0])

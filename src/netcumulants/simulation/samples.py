@@ -8,12 +8,12 @@ from pathlib import Path
 from netcumulants.collision import Collision, system_name
 from netcumulants.errors import ConfigError, InputError
 from netcumulants.io.batch import EventBatch
-from netcumulants.io.root_probe import collision_record
-from netcumulants.io.writer import star_layout, write_tree
+from netcumulants.io.root.records import collision_record
+from netcumulants.io.root.writer import star_layout, write_tree
 from netcumulants.simulation.generator import check_request, generate_batches
 from netcumulants.simulation.reconstruction import reconstruct
 from netcumulants.simulation.urqmd import TERMS, UrqmdRun
-from netcumulants.workers import available_cores, deferred_interrupts
+from netcumulants.support.workers import available_cores, deferred_interrupts
 
 _BUILTIN_SYSTEM, _BUILTIN_ENERGY = "Au+Au", 200.0
 BUILTIN_LABEL = "netcumulants built-in Au+Au 200 GeV toy generator (not UrQMD)"
@@ -61,10 +61,43 @@ def simulate(
     workers: int | None = None,
     progress: Callable[[float], None] | None = None,
 ) -> int:
-    """Write minimum-bias Au+Au events, and return their number.
+    """Generate events, and write them as a ROOT tree.
 
-    The file has the STAR layout, or with `detector` that of a reduced detector tree. `progress` is called
-    with the fraction done. An interrupted UrQMD run writes its finished events before it raises.
+    A UrQMD run that gets Ctrl-C or SIGTERM writes its finished events before it raises KeyboardInterrupt.
+
+    Parameters
+    ----------
+    output
+        The file to write. It has the STAR layout.
+    events
+        How many.
+    seed
+        The same seed gives the same events.
+    model
+        ``"builtin"``, a fast toy of Au+Au at 200 GeV, or ``"urqmd"``.
+    system, energy
+        For UrQMD: the nuclei, such as ``"Ar+Sc"``, and √s_NN in GeV.
+    impact_parameter
+        (low, high) in fm. By default the events are minimum-bias.
+    detector
+        Write the toy's events as an experiment's reduced tree would hold them.
+    full_events
+        Give the toy neutral hadrons and |y| > 1 too.
+    compression
+        ``"zlib"``, ``"lz4"``, ``"zstd"`` or ``"none"``.
+    workers
+        How many UrQMD processes to use; by default one for each core.
+    progress
+        Called now and then with the fraction done.
+
+    Returns
+    -------
+    The number of events.
+
+    Examples
+    --------
+    >>> nc.simulate("central.root", 20, seed=1, impact_parameter=(0, 3))
+    20
     """
     check_request(events, seed)
     path, done = Path(output), 0

@@ -11,10 +11,11 @@ import numpy as np
 
 from netcumulants.collision import Collision
 from netcumulants.errors import ConfigError, NetcumulantsError
-from netcumulants.io.batch import SPECIES, EventBatch, offsets_of
+from netcumulants.io.batch import SPECIES, EventBatch
 from netcumulants.io.codes import CodeScheme, encode_species
 from netcumulants.simulation.urqmd_model import Event, generate_event
-from netcumulants.workers import process_pool
+from netcumulants.support.indexing import offsets_of
+from netcumulants.support.workers import process_pool
 
 TERMS = (
     "UrQMD's terms forbid passing generated events to third parties without its authors' consent. "

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from netcumulants.collision import Collision, Nucleus, parse_system
-from netcumulants.cumulants.compiled import Array
 from netcumulants.errors import ConfigError
+from netcumulants.support.arrays import Array
 
 # The CTOptions that chromo tunes for air showers, with UrQMD's values: mass-dependent widths, a given impact
 # parameter, elastic collisions, Woods-Saxon nuclei, the nucleon-nucleon frame and frozen Fermi motion.
@@ -44,7 +44,7 @@ class Model:
         nuclei = parse_system(str(collision.system))
         self._nucleons = sum(nucleus.nucleons for nucleus in nuclei)
         self._generator = UrQMD34(CenterOfMass(collision.energy, *map(beam, nuclei)), seed=0)
-        self.blocks = blocks = self._generator._lib  # noqa: SLF001
+        self.blocks = blocks = self._generator._lib
         # By default, as far as the two nuclei can reach each other.
         self._b_range = collision.impact_parameter or (0.0, float(blocks.rsys.bdist))
         blocks.inputs.srtflag, blocks.input2.srtmin = _ENERGY_IS_SQRT_S, collision.energy

@@ -1,0 +1,1 @@
+"""From a config to a plan of what to read, and from a plan and events to sums."""

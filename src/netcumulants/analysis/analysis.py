@@ -1,0 +1,96 @@
+"""Events to sums. Every route, from a notebook to a cluster, goes through `Analysis` and `add_source`."""
+
+from collections.abc import Callable
+
+from netcumulants.analysis.filling import Filler
+from netcumulants.analysis.plan import Demand, Plan
+from netcumulants.analysis.reading import Reading
+from netcumulants.analysis.requests import check_requests
+from netcumulants.analysis.weighers import prepare_weighers
+from netcumulants.config.fingerprint import fingerprint
+from netcumulants.config.loading import ConfigLike, load_config, plain
+from netcumulants.io.reading import probe
+from netcumulants.io.source import InMemory, Source
+from netcumulants.selection.variants import expand
+from netcumulants.sums.state import InputRecord, Sums, added
+from netcumulants.support.arrays import Events
+
+
+class Analysis:
+    """A config made ready to run: its efficiencies are read and its responses inverted.
+
+    Use it for events in memory, or pass it to `run` to prepare a config only once.
+
+    Parameters
+    ----------
+    config
+        The path of a TOML file, or a dict of the same shape.
+
+    Examples
+    --------
+    >>> analysis, events = nc.Analysis({"cumulants": {"variables": ["p"]}}), nc.generate(100, seed=1)
+    >>> analysis.process(events[:40]) + analysis.process(events[40:])
+    <Sums of 100 events for 1 selections and stages>
+    """
+
+    def __init__(self, config: ConfigLike) -> None:
+        self.config = config = load_config(config)
+        variants = expand(config)
+        check_requests(config, variants)
+        weighers, self._notes = prepare_weighers(config, variants)
+        demands = [Demand(weigher.picker, weigher.variables, weigher.efficiency.columns) for weigher in weighers]
+        self.plan, self.filler = Plan(demands, config.input, config.centrality), Filler(config, weighers)
+        self._fingerprint, self._plain_config = fingerprint(config), plain(config)
+
+    def empty(self) -> Sums:
+        """Start a total.
+
+        Returns
+        -------
+        The sums of no events.
+
+        Examples
+        --------
+        >>> nc.Analysis({}).empty()
+        <Sums of 0 events for 1 selections and stages>
+        """
+        return Sums(self._plain_config, self._fingerprint, self.filler.empty_streams(), self._notes)
+
+    def process(self, events: Events, *, source: str | None = None, first_entry: int = 0) -> Sums:
+        """Analyse events in memory.
+
+        Parameters
+        ----------
+        events
+            Records with a field ``tracks``, or the jagged tracks alone.
+        source, first_entry
+            A name for the whole sample, and where these events start in it. They make simulated losses
+            independent of how you split the sample, and let ``+`` refuse entries that are counted twice.
+
+        Returns
+        -------
+        The sums, which add to others with ``+``. Their method ``result`` gives the cumulants.
+
+        Examples
+        --------
+        >>> nc.Analysis({}).process(nc.generate(50)).result().event_counts["read"]
+        50
+        """
+        sums = self.empty()
+        add_source(sums, self, probe(InMemory(events, source, first_entry), self.config.input))
+        sums.inputs = {}
+        if source is not None:
+            ranges = [[first_entry, first_entry + len(events)]]
+            sums.inputs[source] = InputRecord(source, "arrays", None, ranges, [source])
+        return sums
+
+
+def add_source(
+    sums: Sums, analysis: Analysis, source: Source, start: int = 0, stop: int | None = None,
+    advance: Callable[[float], None] | None = None,
+) -> None:  # fmt: skip
+    """Add entries of an input to `sums`. `advance` hears of the work that each chunk was."""
+    reading = Reading(analysis.plan, source, advance)
+    analysis.filler.fill(sums, reading.batches(start, stop))
+    sums.counts = added(sums.counts, reading.counts)
+    sums.inputs = added(sums.inputs, {source.identity: reading.record(start, stop)})

@@ -1,0 +1,75 @@
+"""Adding events to the sums of every selection, variation and stage."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from netcumulants.analysis.diagnostics import pid_histograms, purity_counts
+from netcumulants.analysis.reading import ESTIMATOR
+from netcumulants.analysis.series_buffer import SeriesBuffer
+from netcumulants.config.schema import Config
+from netcumulants.config.streams import NOMINAL, StreamKey
+from netcumulants.cumulants.binned import BinnedSums
+from netcumulants.io.batch import EventBatch, regrouped
+from netcumulants.selection.centrality import edge_bins, event_bins
+from netcumulants.selection.tracks import Tracks
+from netcumulants.selection.variants import partners
+from netcumulants.selection.weights import Weigher
+from netcumulants.species import TRUTH, UNIDENTIFIED
+from netcumulants.sums.state import BAD_RUN, FAILED_CUTS, OTHER_SPECIES, Sums, added
+from netcumulants.sums.tallies import purity_key
+from netcumulants.support.indexing import split_by_size
+
+# Selections work on slices that are large enough to hide Python's overhead, and small enough for the cache.
+_SLICE_TRACKS = 100_000
+
+
+class Filler:
+    def __init__(self, config: Config, weighers: Sequence[Weigher]) -> None:
+        self._config, self._weighers = config, weighers
+        self._partners = partners([weigher.variant for weigher in weighers])
+
+    def empty_streams(self) -> dict[StreamKey, BinnedSums]:
+        settings = self._config.cumulants
+        keys = [weigher.variant.key(stage) for weigher in self._weighers for stage in weigher.variant.stages]
+        return {key: BinnedSums(len(settings.variables), settings.order, key in self._partners) for key in keys}
+
+    def fill(self, sums: Sums, batches: Iterable[EventBatch]) -> None:
+        """Add the batches of one `Reading`."""
+        buffer = SeriesBuffer(sums.streams, self._partners)
+        for batch in regrouped(batches, _SLICE_TRACKS):
+            for span in split_by_size(batch.offsets, 2 * _SLICE_TRACKS, buffer.capacity):
+                self._fill_slice(sums, buffer, batch.slice(*span))
+        buffer.flush()
+
+    def _fill_slice(self, sums: Sums, buffer: SeriesBuffer, batch: EventBatch) -> None:
+        config, multiplicity = self._config, batch.events[ESTIMATOR]
+        tracks = Tracks(batch, multiplicity, config.input)
+        kept = [weigher.picker.events(tracks) for weigher in self._weighers]
+        bins = event_bins(batch, multiplicity, np.any(kept, axis=0), config.centrality)
+        edges = edge_bins(config.centrality)
+        tracks.in_classes = (bins >= edges[0]) & (bins < edges[-1])
+        buffer.begin(bins, batch.events["npart"])
+        for weigher, mask in zip(self._weighers, kept, strict=True):
+            for stage, parts in weigher.stages(tracks).items():
+                buffer.add(weigher.variant.key(stage), parts, mask)
+        self._tally(sums, tracks)
+
+    def _tally(self, sums: Sums, tracks: Tracks) -> None:
+        nominal = [weigher for weigher in self._weighers if weigher.variant.variation == NOMINAL]
+        good_run, passed = nominal[0].picker.in_good_runs(tracks), nominal[0].picker.events(tracks)
+        counts = {BAD_RUN: int(np.count_nonzero(~good_run)), FAILED_CUTS: int(np.count_nonzero(good_run & ~passed))}
+        with_tpc = [weigher.picker for weigher in nominal if weigher.picker.method.tpc_families]
+        tallies = pid_histograms(with_tpc[0], tracks) if with_tpc else {}
+        for weigher in nominal if tracks.has_truth else ():
+            name, picker = weigher.variant.selection, weigher.picker
+            if picker.method.unfolds:
+                others = (
+                    picker.passing(tracks, TRUTH)
+                    & (tracks.true_hypothesis == UNIDENTIFIED.value)
+                    & (tracks.charge != 0)
+                )
+                counts[OTHER_SPECIES + name] = int(np.count_nonzero(others))
+            elif picker.method.uses_signals:
+                tallies[purity_key(name)] = purity_counts(picker, tracks)
+        sums.counts, sums.tallies = added(sums.counts, counts), added(sums.tallies, tallies)

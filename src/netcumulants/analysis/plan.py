@@ -1,0 +1,85 @@
+"""What to read of an input: which columns, and which tracks. Runs, skims, embedding samples and coffea share it."""
+
+from collections.abc import Collection, Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+from netcumulants.config.fingerprint import fingerprint, first_difference
+from netcumulants.config.schema import Centrality, Config, Input
+from netcumulants.config.variables import Variable
+from netcumulants.errors import ConfigError
+from netcumulants.io.batch import RESERVED_COLUMNS
+from netcumulants.io.source import Needs, Source
+from netcumulants.selection.centrality import stored_count
+from netcumulants.selection.picking import Picker
+from netcumulants.selection.preselection import Envelope
+from netcumulants.selection.tracks import DERIVED_COLUMNS
+from netcumulants.species import standard_species
+
+_ALWAYS_READ = {"npart", "b", "collided", "entry"}
+
+
+class Demand(NamedTuple):
+    """What one selection asks of the input."""
+
+    picker: Picker
+    variables: Sequence[Variable]
+    efficiency_columns: Collection[str] = ()
+
+
+def _envelope(demands: Sequence[Demand], settings: Input) -> Envelope:
+    variables = [variable for demand in demands for variable in demand.variables]
+    any_charged = any(d.picker.method.uses_signals for d in demands) or any(v.counts_any_charged for v in variables)
+    codes = [kind.pdg for kind in standard_species() if kind.pdg and any(v.weight(kind) for v in variables)]
+    codes += [code for variable in variables for code in variable.codes]
+    acceptances = (demand.picker.settings.acceptance for demand in demands)
+    return Envelope.around(acceptances, settings.rapidity_shift, any_charged, codes)
+
+
+def _needs(demands: Sequence[Demand], mapping: Input, centrality: Centrality) -> Needs:
+    events = {name for demand in demands for name in demand.picker.event_columns}
+    columns: set[str] = set()
+    for picker, _, efficiency_columns in demands:
+        columns |= {*efficiency_columns, *picker.settings.cuts.track, *picker.signal_columns(set(mapping.tracks))}
+    if "multiplicity" in events | columns and centrality.column in (None, "b", "npart"):
+        raise ConfigError("an efficiency or a cut depends on multiplicity, so [centrality] must be a multiplicity")
+    if reserved := (events | columns | mapping.tracks.keys() | mapping.events.keys()) & RESERVED_COLUMNS:
+        raise ConfigError(f"the column name {min(reserved)} is in use: map that branch under another name")
+    events |= columns & ({"vz", "run"} - mapping.tracks.keys() | mapping.events.keys())
+    events = events - {"multiplicity"} | ({centrality.branch} if centrality.branch else set())
+    derived = set(DERIVED_COLUMNS) - ({"phi"} & mapping.tracks.keys())
+    return Needs(frozenset(events - _ALWAYS_READ), frozenset(columns - events - derived - _ALWAYS_READ))
+
+
+class Plan:
+    def __init__(self, demands: Sequence[Demand], settings: Input, centrality: Centrality) -> None:
+        self.input, self.centrality = settings, centrality
+        self.needs, self.envelope = _needs(demands, settings, centrality), _envelope(demands, settings)
+
+    @property
+    def stored_estimator(self) -> str | None:
+        """The event column that holds the centrality estimator, where it need not be counted."""
+        counted = self.centrality.counted
+        return stored_count(counted) if counted else self.centrality.column
+
+    @cached_property
+    def input_settings(self) -> dict[str, str]:
+        """The settings that go into the values that a skim stores."""
+        settings = fingerprint(Config(input=self.input)).items()
+        return {key: value for key, value in settings if key.startswith("input.") and key != "input.keep_no_collision"}
+
+    def check(self, source: Source) -> None:
+        """Refuse a skim that has dropped something which the plan needs."""
+        record = source.skim
+        if not record:
+            return
+        columns = [*(self.needs.tracks - set(record["tracks"])), *(self.needs.events - set(record["events"]))]
+        if self.centrality.counted and self.stored_estimator not in record["events"]:
+            columns.append(self.centrality.counted)
+        lacking = f"the column {min(columns)}" if columns else Envelope(**record["envelope"]).lacks(self.envelope)
+        if lacking:
+            raise ConfigError(
+                f"the config needs {lacking}, which the skim {source.path} dropped: skim again with this config"
+            )
+        if difference := first_difference(record["input"], self.input_settings):
+            raise ConfigError(f"the skim {source.path} and this config read the input differently: {difference}")

@@ -1,0 +1,54 @@
+"""Holding the events' series back until many share a multiplicity bin, whose sums are then fetched only once."""
+
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+
+from netcumulants.config.streams import StreamKey
+from netcumulants.cumulants.binned import BinnedSums, Partner
+from netcumulants.cumulants.kappa_sums import WeightedTracks, log_series
+from netcumulants.errors import ConfigError
+from netcumulants.support.arrays import Array
+from netcumulants.support.limits import MAX_SUMS_BYTES
+
+_TERMS_PER_STREAM, _TERMS_IN_ALL = 250_000, 6_000_000
+
+
+class SeriesBuffer:
+    def __init__(self, streams: Mapping[StreamKey, BinnedSums], partners: Mapping[StreamKey, StreamKey]) -> None:
+        self._streams, self._partners = streams, partners
+        self._space = next(iter(streams.values())).space
+        self.capacity = max(min(_TERMS_PER_STREAM, _TERMS_IN_ALL // len(streams)) // self._space.size, 1)
+        self._series = {key: np.empty((self.capacity, self._space.size)) for key in streams}
+        self._kept = {key: np.empty(self.capacity, bool) for key in streams}
+        self._bins, self._npart = np.empty(self.capacity, np.int64), np.empty(self.capacity)
+        self._current = slice(0, 0)
+
+    def begin(self, bins: Array, npart: Array) -> None:
+        """Make room for at most `capacity` events, which every stream must then `add`."""
+        if self._current.stop + len(bins) > self.capacity:
+            self.flush()
+        self._current = slice(self._current.stop, self._current.stop + len(bins))
+        self._bins[self._current], self._npart[self._current] = bins, npart
+
+    def add(self, key: StreamKey, tracks: Iterable[WeightedTracks], kept: Array) -> None:
+        self._series[key][self._current] = log_series(self._space, len(kept), tracks)
+        self._kept[key][self._current] = kept
+
+    def flush(self) -> None:
+        held, self._current = self._current.stop, slice(0, 0)
+        self._check_memory(self._bins[:held])
+        for key, sums in self._streams.items():
+            kept = self._kept[key][:held]
+            rows = slice(held) if kept.all() else np.flatnonzero(kept)
+            other = self._partners.get(key)
+            partner = Partner(self._series[other][rows], self._kept[other][rows]) if other else None
+            sums.fill(self._bins[rows], self._series[key][rows], self._npart[rows], partner)
+
+    def _check_memory(self, bins: Array) -> None:
+        filled = len(np.union1d(bins, next(iter(self._streams.values())).arrays.bin))
+        if (size := filled * sum(sums.bytes_per_bin for sums in self._streams.values())) > MAX_SUMS_BYTES:
+            raise ConfigError(
+                f"the sums of {filled} centrality bins would take {size / 2**30:.1f} GiB, past the limit of "
+                f"{MAX_SUMS_BYTES >> 30}: lower the order, use fewer selections, or raise [centrality] bin_width"
+            )

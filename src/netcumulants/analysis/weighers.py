@@ -1,0 +1,45 @@
+"""Making each selection and variation ready: reading its efficiencies, and inverting its response."""
+
+from collections.abc import Sequence
+
+from netcumulants.analysis.responses import prepare_unfolding
+from netcumulants.config.schema import Config
+from netcumulants.config.variables import resolve_variable
+from netcumulants.selection.centrality import overlaps_estimator
+from netcumulants.selection.efficiency.lookups import LookupCache
+from netcumulants.selection.efficiency.model import EfficiencyModel
+from netcumulants.selection.picking import Picker
+from netcumulants.selection.pid.unfolding import Unfolding
+from netcumulants.selection.variants import Variant
+from netcumulants.selection.weights import Weigher
+from netcumulants.species import from_pdg, standard_species
+
+
+def prepare_weighers(config: Config, variants: Sequence[Variant]) -> tuple[list[Weigher], list[str]]:
+    """The weighers, and the warnings about their settings."""
+    lookups = LookupCache((*config.input.tracks, *config.input.events))
+    unfoldings: dict[str, Unfolding] = {}
+    weighers = []
+    for variant in variants:
+        settings, picker, unfolding = variant.settings, Picker(variant.settings), None
+        if picker.method.needs_response:
+            key = repr((settings.pid, settings.detector, settings.acceptance, settings.pid.response and settings.cuts))
+            if key not in unfoldings:
+                unfoldings[key] = prepare_unfolding(picker, config.input, f"selection {variant.selection}")
+            unfolding = unfoldings[key]
+        variables = [resolve_variable(name, settings.variables) for name in config.cumulants.variables]
+        weighers.append(Weigher(variant, variables, picker, EfficiencyModel(settings.efficiency, lookups), unfolding))
+    notes = [note for unfolding in unfoldings.values() for note in unfolding.notes]
+    return weighers, notes + _overlap_notes(config.centrality.counted, weighers)
+
+
+def _overlap_notes(estimator: str | None, weighers: Sequence[Weigher]) -> list[str]:
+    overlapping = []
+    for weigher in weighers:
+        named = [from_pdg(code) for variable in weigher.variables for code in variable.codes]
+        measured = [s for s in (*standard_species(), *named) if any(v.weight(s) for v in weigher.variables)]
+        if overlaps_estimator(estimator, weigher.variant.settings.acceptance, measured):
+            overlapping.append(weigher.variant.selection)
+    names = ", ".join(dict.fromkeys(overlapping))
+    note = f"the centrality estimator {estimator} overlaps the particles measured in {names}"
+    return [f"{note}; this autocorrelation biases the cumulants"] if overlapping else []

@@ -1,0 +1,74 @@
+"""The command line. Each command imports what it needs, so that --help is quick."""
+
+import gc
+import os
+import signal
+import sys
+from typing import Annotated, Any
+
+import typer
+from typer.core import TyperGroup
+
+import netcumulants as nc
+from netcumulants.cli import analyse, events
+from netcumulants.cli.common import say
+
+
+class _Commands(TyperGroup):
+    """Turns bad input and interrupts into one line on standard error, with no traceback."""
+
+    def invoke(self, ctx: Any) -> Any:
+        try:
+            return super().invoke(ctx)
+        except nc.NetcumulantsError as error:
+            say(f"error: {error}")
+            raise typer.Exit(1) from None
+        except KeyboardInterrupt as interrupt:
+            say(f"interrupted: {interrupt}" if interrupt.args else "interrupted")
+            raise typer.Exit(130) from None
+
+
+app = typer.Typer(
+    cls=_Commands,
+    help="Efficiency-corrected mixed cumulants for heavy-ion collisions.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+for command in (analyse.demo, analyse.run, analyse.merge, events.simulate, events.convert, events.inspect):
+    app.command()(command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"netcumulants {nc.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Show the version.")] = False,
+) -> None:
+    pass
+
+
+def _interrupt(*_: object) -> None:
+    raise KeyboardInterrupt
+
+
+def main() -> None:
+    # Batch systems send SIGTERM before they kill, and it should save a checkpoint as Ctrl-C does.
+    signal.signal(signal.SIGTERM, _interrupt)
+    # The matrices are small, and a thread pool only slows the start.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")
+    # The libraries make a million lasting objects. Collecting less often, and not at exit, saves over a second.
+    gc.set_threshold(200_000)
+    try:
+        app()
+    finally:
+        gc.freeze()

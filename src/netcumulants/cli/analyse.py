@@ -1,0 +1,84 @@
+"""The commands that make a result."""
+
+from contextlib import nullcontext
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import netcumulants as nc
+from netcumulants.cli.common import FILES_HELP, OutputFolder, Workers, parse_numbers, progress_bar, say, show
+
+
+def demo(
+    context: typer.Context,
+    output: OutputFolder = Path("demo"),
+    events: Annotated[int, typer.Option(min=1, help="How many events to generate.")] = 60_000,
+    workers: Workers = None,
+) -> None:
+    """Generate built-in events (a toy, not UrQMD), and make every result of the paper from them."""
+    sample = output / "builtin_events.root"
+    with progress_bar("generating built-in events") as progress:
+        nc.simulate(sample, events, seed=1, progress=progress)
+    print(f"Generated {events} events with the built-in toy generator (not UrQMD) in {sample}")
+    run(context, nc.shipped("configs/paper.toml"), output, [str(sample)], workers)
+
+
+def run(
+    context: typer.Context,
+    config: Annotated[Path, typer.Argument(help="The analysis, as a TOML file.")],
+    output: OutputFolder,
+    files: Annotated[list[str] | None, typer.Argument(help=f"{FILES_HELP} They replace [input] files.")] = None,
+    workers: Workers = None,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
+    skip_bad_files: Annotated[bool, typer.Option("--skip-bad-files", help="Leave out and list damaged files.")] = False,
+    resume: Annotated[bool, typer.Option("--resume", help="Continue from the folder's checkpoint.")] = False,
+    checkpoint_seconds: Annotated[float, typer.Option(min=0, help="Least time between checkpoints.")] = 30.0,
+) -> None:
+    """Analyse events in one pass."""
+    from netcumulants.reporting.painter import standing_by
+    from netcumulants.support.workers import available_cores
+
+    if (workers or available_cores()) > 1:
+        context.with_resource(standing_by())
+
+    from netcumulants.jobs.backends import connect
+    from netcumulants.sums.storage import CHECKPOINT_FILE
+
+    analysis, checkpoint = nc.Analysis(config), output / CHECKPOINT_FILE
+    if checkpoint.exists() != resume:
+        state = "has no checkpoint" if resume else "has a checkpoint, but --resume is not given"
+        say(f"note: {output} {state}, so this run starts from the beginning")
+    try:
+        with connect(scheduler) if scheduler else nullcontext() as client, progress_bar("reading") as progress:
+            result = nc.run(
+                analysis, files or None, output=output, workers=workers, client=client, skip_bad_files=skip_bad_files,
+                resume=resume, checkpoint_seconds=checkpoint_seconds, progress=progress,
+            )  # fmt: skip
+    except KeyboardInterrupt:
+        raise KeyboardInterrupt("add --resume to continue" if checkpoint.exists() else "nothing was saved") from None
+    show(result, output)
+
+
+def merge(
+    folders: Annotated[list[Path], typer.Argument(metavar="DIR...", help="Output folders of finished jobs.")],
+    output: OutputFolder,
+    percentiles: Annotated[str | None, typer.Option(metavar="0,10,...", help="New classes, by percentile.")] = None,
+    edges: Annotated[str | None, typer.Option(metavar="10,50,...", help="New classes, by fixed edges.")] = None,
+    ratio: Annotated[list[str] | None, typer.Option(help="A ratio to add. Repeat it for more.")] = None,
+    config: Annotated[Path | None, typer.Option(help="Settings to change, as a whole or partial config.")] = None,
+) -> None:
+    """Add the sums of several jobs. It can re-bin centrality and add ratios, and reads no events."""
+    from netcumulants.config.loading import read_toml
+    from netcumulants.config.overrides import merged
+
+    overrides: dict[str, Any] = read_toml(str(config)) if config else {}
+    classes = {
+        key: parse_numbers(text, f"--{key}") for key, text in (("percentiles", percentiles), ("edges", edges)) if text
+    }
+    if classes:
+        overrides = merged(overrides, {"centrality": classes})
+    if ratio:
+        earlier = merged(nc.load_sums(folders[0]).config, overrides)["cumulants"]["ratios"]
+        overrides = merged(overrides, {"cumulants": {"ratios": list(dict.fromkeys([*earlier, *ratio]))}})
+    show(nc.merge(folders, overrides, output=output), output)

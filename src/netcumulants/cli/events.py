@@ -1,0 +1,61 @@
+"""The commands that make, rewrite and show event files."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import netcumulants as nc
+from netcumulants.cli.common import FILES_HELP, InputConfig, OutputFile, Workers, parse_numbers, progress_bar, say
+
+
+def simulate(
+    output: OutputFile,
+    events: Annotated[int, typer.Option(min=1, help="How many events.")] = 10_000,
+    seed: Annotated[int, typer.Option(min=0, help="The same seed gives the same events.")] = 0,
+    model: Annotated[str, typer.Option(metavar="builtin|urqmd", help="A fast toy, or UrQMD 3.4.")] = "builtin",
+    system: Annotated[str, typer.Option(help="The nuclei, such as Pb+Pb or Ar+Sc, for UrQMD.")] = "Au+Au",
+    energy: Annotated[float, typer.Option(help="√s_NN in GeV, for UrQMD.")] = 200.0,
+    impact_parameter: Annotated[str | None, typer.Option(metavar="LOW,HIGH", help="In fm; by default all.")] = None,
+    detector: Annotated[bool, typer.Option("--detector", help="Write a detector-level tree.")] = False,
+    full_events: Annotated[bool, typer.Option("--full-events", help="Add neutral hadrons and |y| > 1.")] = False,
+    compression: Annotated[str, typer.Option(metavar="zlib|lz4|zstd|none")] = "zlib",
+    workers: Workers = None,
+) -> None:
+    """Generate events, and write them as a ROOT tree."""
+    from netcumulants.simulation.samples import BUILTIN_LABEL
+    from netcumulants.simulation.urqmd import TERMS
+
+    b_range = None if impact_parameter is None else parse_numbers(impact_parameter, "--impact-parameter")
+    if model == "urqmd":
+        say(f"note: {TERMS}")
+    with progress_bar("generating") as progress:
+        written = nc.simulate(
+            output, events, seed, model=model, system=system, energy=energy, impact_parameter=b_range,
+            detector=detector, full_events=full_events, compression=compression, workers=workers, progress=progress,
+        )  # fmt: skip
+    print(f"Wrote {written} events from {'UrQMD 3.4' if model == 'urqmd' else f'the {BUILTIN_LABEL}'} to {output}")
+
+
+def convert(
+    files: Annotated[list[str], typer.Argument(help=FILES_HELP)],
+    output: OutputFile,
+    config: InputConfig = None,
+    skim: Annotated[Path | None, typer.Option(metavar="CONFIG", help="Keep only what this config can select.")] = None,
+    compression: Annotated[str | None, typer.Option(metavar="zlib|lz4|zstd|none", help="By default zlib.")] = None,
+) -> None:
+    """Rewrite events as one ROOT file: in the STAR layout, or as a skim."""
+    with progress_bar("converting") as progress:
+        written = nc.convert(
+            files, output, config=config, skim=skim, compression=compression, progress=progress,
+            warn=lambda message: say(f"warning: {message}"),
+        )  # fmt: skip
+    print(f"Wrote {written} events to {output}")
+
+
+def inspect(file: Annotated[str, typer.Argument(help="An event file or URL.")], config: InputConfig = None) -> None:
+    """Show a file's layout, events and species, and anything suspicious."""
+    from netcumulants.jobs.inspection import describe
+
+    for line in describe(file, nc.load_config(config or {}).input):
+        print("".join(c if c.isprintable() or c == "\n" else "?" for c in line))

@@ -1,0 +1,159 @@
+"""The loops that add events to the sums of their bins, and that move those sums to a new shift."""
+
+import numpy as np
+
+from netcumulants.cumulants.series import add_products
+from netcumulants.support.arrays import Array
+from netcumulants.support.kernels import kernel
+
+_LANES = 32
+
+
+@kernel
+def spread_by_label(series: Array, label: Array, labels: int, variables: int) -> tuple[Array, Array, Array, Array]:
+    """The events sorted by label, and each label's count, mean and Σ(x - mean)² of the linear terms."""
+    count = np.zeros(labels, np.int64)
+    mean, scatter = np.zeros((labels, variables)), np.zeros((labels, variables))
+    for e in range(len(label)):
+        count[label[e]] += 1
+        for v in range(variables):
+            mean[label[e], v] += series[e, v + 1]
+    cursor = np.zeros(labels, np.int64)
+    for b in range(labels):
+        cursor[b] = cursor[b - 1] + count[b - 1] if b else 0
+        for v in range(variables):
+            mean[b, v] /= count[b]
+    by_label = np.empty(len(label), np.int64)
+    for e in range(len(label)):
+        by_label[cursor[label[e]]] = e
+        cursor[label[e]] += 1
+        for v in range(variables):
+            scatter[label[e], v] += (series[e, v + 1] - mean[label[e], v]) ** 2
+    return by_label, count, mean, scatter
+
+
+@kernel
+def _shifted_exp(series: Array, events: Array, slots: Array, shift: Array, table: Array, log: Array, m: Array) -> None:
+    """m[:, lane] = exp(series - θ·shift) of events[lane]."""
+    for lane in range(len(events)):
+        e = events[lane]
+        for term in range(len(log)):
+            log[term, lane] = series[e, term]
+        for v in range(shift.shape[1]):
+            log[v + 1, lane] -= shift[slots[e], v]
+    for term in range(len(m)):
+        for lane in range(m.shape[1]):
+            m[term, lane] = term == 0
+    add_products(table, log, m, m)
+
+
+@kernel
+def add_events(
+    events: Array,
+    slots: Array,
+    series: Array,
+    partner: Array,
+    in_partner: Array,
+    exp_table: Array,
+    power_table: Array,
+    shift: Array,
+    powers: Array,
+    outer: Array,
+    cross: Array,
+) -> None:
+    """With m = exp(series - θ·shift): powers[j] += (m - 1)^(j+1), outer += m⊗m, cross += m⊗m_partner.
+
+    The series algebra runs on _LANES events side by side, which vectorizes.
+    """
+    terms = series.shape[1]
+    log, m, other = np.zeros((terms, _LANES)), np.zeros((terms, _LANES)), np.zeros((terms, _LANES))
+    u, own, paired = np.zeros((powers.shape[1], _LANES)), np.empty((4, terms)), np.empty((4, terms))
+    for first in range(0, len(events), _LANES):
+        block = events[first : first + _LANES]
+        _shifted_exp(series, block, slots, shift, exp_table, log, m)
+        if len(partner):
+            _shifted_exp(partner, block, slots, shift, exp_table, log, other)
+        for term in range(1, len(u)):
+            for lane in range(_LANES):
+                u[term, lane] = m[term, lane] if term < terms else 0.0
+        add_products(power_table, u, u, u)
+        lane = 0
+        while lane < len(block):
+            slot = np.uint64(slots[block[lane]])
+            # Up to four events of one bin go in together, so that its sums are read and written once.
+            for n in range(4):
+                present = lane < len(block) and slots[block[lane]] == slot
+                has_partner = present and len(partner) > 0 and in_partner[block[lane]]
+                for term in range(terms):
+                    own[n, term] = m[term, lane] if present else 0.0
+                    paired[n, term] = other[term, lane] if has_partner else 0.0
+                for term in range(len(u) if present else 0):
+                    powers[slot, term] += u[term, lane]
+                lane += present
+            # Unsigned indices spare numba its check for negative ones, which stops vectorization.
+            start = np.uint64(0)
+            for i in range(terms):
+                a, b, c, d = own[0, i], own[1, i], own[2, i], own[3, i]
+                for j in range(i + 1):
+                    outer[slot, start + np.uint64(j)] += a * own[0, j] + b * own[1, j] + c * own[2, j] + d * own[3, j]
+                start += np.uint64(i + 1)
+                for j in range(terms if len(partner) else 0):
+                    cross[slot, i, j] += a * paired[0, j] + b * paired[1, j] + c * paired[2, j] + d * paired[3, j]
+
+
+@kernel
+def recentre_powers(count: Array, powers: Array, factor: Array, table: Array) -> None:
+    """Replace each Σu^j by Σ(u + (factor - 1)·(1 + u))^j."""
+    order, terms = powers.shape[1:]
+    # After n rounds, lane i holds Σ u^i · (new u)^n.
+    mixed, both = np.empty((terms, order + 1)), np.zeros((terms, order + 1))
+    for row in range(len(count)):
+        for term in range(terms):
+            mixed[term, 0] = count[row] * (term == 0)
+            for i in range(order):
+                mixed[term, i + 1] = powers[row, i, term]
+        for n in range(order):
+            for term in range(terms):
+                for i in range(order - n):
+                    both[term, i] = mixed[term, i] + mixed[term, i + 1]
+                    mixed[term, i] = mixed[term, i + 1]
+            for r in range(len(table)):
+                k, source, j = table[r, 0], table[r, 1], table[r, 2]
+                if j:
+                    weight = table[r, 3] * factor[row, j]
+                    for i in range(order - n):
+                        mixed[k, i] += weight * both[source, i]
+            for term in range(terms):
+                powers[row, n, term] = mixed[term, 0]
+
+
+@kernel
+def _scale_both_sides(matrix: Array, factor: Array, table: Array, scratch: Array) -> None:
+    """Turn Σ a⊗b into Σ (factor·a)⊗(factor·b): twice, multiply along the first index and transpose."""
+    terms = len(matrix)
+    for _ in range(2):
+        for r in range(len(table)):
+            k, i, weight = table[r, 0], table[r, 1], table[r, 3] * factor[table[r, 2]]
+            for column in range(terms):
+                scratch[k, column] += weight * matrix[i, column]
+        for row in range(terms):
+            for column in range(terms):
+                matrix[column, row], scratch[row, column] = scratch[row, column], 0.0
+
+
+@kernel
+def recentre_products(rows: Array, factor: Array, table: Array, outer: Array, cross: Array) -> None:
+    """Turn each Σ m⊗m′ of these rows into Σ (factor·m)⊗(factor·m′)."""
+    terms = factor.shape[1]
+    square, scratch = np.empty((terms, terms)), np.zeros((terms, terms))
+    for n in range(len(rows)):
+        packed = outer[rows[n]]
+        for i in range(terms):
+            for j in range(i + 1):
+                square[i, j] = square[j, i] = packed[i * (i + 1) // 2 + j]
+        _scale_both_sides(square, factor[n], table, scratch)
+        for i in range(terms):
+            for j in range(i + 1):
+                packed[i * (i + 1) // 2 + j] = square[i, j]
+        if cross.size:
+            _scale_both_sides(cross[rows[n]], factor[n], table, scratch)

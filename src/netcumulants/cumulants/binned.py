@@ -1,0 +1,173 @@
+"""Sums over events, by multiplicity bin, from which every cumulant and its error follow."""
+
+import math
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from netcumulants.cumulants.bin_kernels import add_events, recentre_powers, recentre_products, spread_by_label
+from netcumulants.cumulants.series import SeriesSpace, check_size, series_space
+from netcumulants.support.arrays import Array
+from netcumulants.support.indexing import factorize
+
+_EVENTS_FOR_A_MEAN = 6
+
+
+class BinArrays(NamedTuple):
+    """One row for each bin, in no particular order. The names are those of the stored format."""
+
+    bin: Array
+    count: Array  # type: ignore[assignment]
+    npart: Array  # its sum, and the number of events that have one
+    shift: Array  # (bins, variables): each event's m is multiplied by exp(-θ·shift)
+    powers: Array  # (bins, order, terms): Σ (m - 1)^j
+    outer: Array  # the lower triangle of Σ m⊗m, by rows
+    cross: Array  # Σ m⊗m′ with another analysis of the same events, if the sums are paired
+
+    def linear_sums(self, space: SeriesSpace, rows: Array) -> tuple[Array, Array]:
+        """Σ (x - shift) and Σ (x - shift)² of each variable."""
+        linear = np.arange(1, space.variables + 1)
+        return self.powers[rows, 0, space.linear], self.outer[rows[:, None], linear * (linear + 3) // 2]
+
+    def recentre(self, space: SeriesSpace, rows: Array, shift: Array) -> None:
+        if len(rows) == 0:
+            return
+        step = shift - self.shift[rows]
+        self.shift[rows] = shift
+        self.powers[rows] = recentred_powers(space, self.count[rows], self.powers[rows], step)
+        factor = np.ascontiguousarray(space.exp_linear(-step))
+        recentre_products(rows.astype(np.int64), factor, space.product_table, self.outer, self.cross)
+
+
+class Partner(NamedTuple):
+    """The same events as another analysis sees them."""
+
+    series: Array
+    kept: Array
+
+
+def recentred_powers(space: SeriesSpace, count: Array, powers: Array, step: Array) -> Array:
+    """The sums of u^j once the shift has grown by `step`, which multiplies m by exp(-θ·step)."""
+    out = powers.copy()
+    recentre_powers(count, out, np.ascontiguousarray(space.exp_linear(-step)), space.product_table)
+    return out
+
+
+def unpack_symmetric(space: SeriesSpace, packed: Array) -> Array:
+    row, column = np.indices((space.size, space.size))
+    high, low = np.maximum(row, column), np.minimum(row, column)
+    return np.asarray(packed.take(high * (high + 1) // 2 + low, axis=1))
+
+
+class BinnedSums:
+    """The growing arrays behind an `Accumulator`, and behind each stream of an analysis."""
+
+    def __init__(self, variables: int, order: int, paired: bool = False) -> None:
+        check_size(variables, order)
+        self.variables, self.order, self.paired = variables, order, paired
+        terms = self.space.size
+        self._used = 0
+        self._store = BinArrays(
+            bin=np.zeros(0, np.int64),
+            count=np.zeros(0, np.int64),
+            npart=np.zeros((0, 2)),
+            shift=np.zeros((0, variables)),
+            powers=np.zeros((0, order, terms)),
+            outer=np.zeros((0, terms * (terms + 1) // 2)),
+            cross=np.zeros((0, terms, terms) if paired else (0, 0, 0)),
+        )
+
+    @classmethod
+    def of(cls, arrays: BinArrays) -> Self:
+        """The inverse of `arrays`."""
+        sums = cls(arrays.shift.shape[-1], arrays.powers.shape[-2], paired=arrays.cross.shape[-1] > 0)
+        for name, array, empty in zip(BinArrays._fields, arrays, sums.arrays, strict=True):
+            if array.shape != (len(arrays.bin), *empty.shape[1:]):
+                raise ValueError(f"the array {name!r} has the wrong shape")
+        sums._store, sums._used = arrays, len(arrays.bin)
+        return sums
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return BinnedSums.of, (self.arrays,)
+
+    @property
+    def space(self) -> SeriesSpace:
+        return series_space(self.variables, self.order)
+
+    @property
+    def arrays(self) -> BinArrays:
+        return BinArrays(*(array[: self._used] for array in self._store))
+
+    @property
+    def events(self) -> int:
+        return int(self._store.count.sum())
+
+    @property
+    def bytes_per_bin(self) -> int:
+        return sum(8 * math.prod(array.shape[1:]) for array in self._store)
+
+    def fill(self, bins: Array, series: Array, npart: Array | None = None, partner: Partner | None = None) -> None:
+        """Add events by their ln m."""
+        space = self.space
+        labels, label = factorize(bins)
+        by_label, count, mean, scatter = spread_by_label(series, label, len(labels), space.variables)
+        slots = self._slots(labels)
+        self._centre(slots, count, mean, scatter, mean)
+        store = self._store
+        store.count[slots] += count
+        if npart is not None:
+            known = ~np.isnan(npart)
+            store.npart[slots, 0] += np.bincount(label, np.where(known, npart, 0), len(labels))
+            store.npart[slots, 1] += np.bincount(label, known, len(labels))
+        powers = store.powers.reshape(len(store.bin), space.order * space.size)
+        add_events(
+            by_label, slots.take(label), series, *(partner or Partner(series[:0], np.zeros(0, bool))),
+            space.exp_table, space.power_table, store.shift, powers, store.outer, store.cross,
+        )  # fmt: skip
+
+    def __add__(self, other: "BinnedSums") -> "BinnedSums":
+        larger, smaller = (self, other) if self.events >= other.events else (other, self)
+        total = BinnedSums.of(larger.arrays)
+        total.absorb(BinArrays(*(array.copy() for array in smaller.arrays)))
+        return total
+
+    def absorb(self, added: BinArrays) -> None:
+        """Add `added`, which is changed on the way, to a fresh copy of the arrays."""
+        self._reserve(len(np.union1d(added.bin, self.arrays.bin)))
+        slots, rows = self._slots(added.bin), np.arange(len(added.bin))
+        first, second = added.linear_sums(self.space, rows)
+        offset = first / added.count[:, None]
+        self._centre(slots, added.count, added.shift + offset, second - first * offset, added.shift)
+        added.recentre(self.space, rows, self._store.shift[slots])
+        for name in ("count", "npart", "powers", "outer", "cross"):
+            getattr(self._store, name)[slots] += getattr(added, name)
+
+    def _reserve(self, capacity: int) -> None:
+        """Move the sums to fresh arrays with room for `capacity` bins."""
+        filled = self.arrays
+        self._store = BinArrays(*(np.zeros((capacity, *array.shape[1:]), array.dtype) for array in filled))
+        for new, old in zip(self._store, filled, strict=True):
+            new[: self._used] = old
+
+    def _slots(self, labels: Array) -> Array:
+        """The rows of these distinct bins, adding the ones that are new."""
+        known, index = factorize(np.concatenate([self._store.bin[: self._used], labels]))
+        if len(known) > len(self._store.bin):
+            self._reserve(len(known) + len(known) // 4)
+        slots = index[self._used :]
+        self._used = len(known)
+        self._store.bin[: self._used] = known
+        return slots
+
+    def _centre(self, slots: Array, count: Array, mean: Array, scatter: Array, start: Array) -> None:
+        """Before events are added, keep each shift within a standard deviation of the coming mean."""
+        store = self._store
+        fresh = store.count[slots] == 0
+        store.shift[slots[fresh]] = start[fresh]
+        first, second = store.linear_sums(self.space, slots)
+        distance = mean - store.shift[slots]
+        total = (store.count[slots] + count)[:, None]
+        offset = (first + count[:, None] * distance) / total
+        square = (second + scatter + count[:, None] * distance**2) / total
+        drifted = (1.9 * offset**2 > square).any(axis=1) & (total[:, 0] >= _EVENTS_FOR_A_MEAN)
+        store.recentre(self.space, slots[drifted], store.shift[slots[drifted]] + offset[drifted])

@@ -1,0 +1,111 @@
+"""The cumulants of one centrality class and their delta-method covariance, from its sums."""
+
+import math
+from typing import Literal
+
+import numpy as np
+
+from netcumulants.cumulants.binned import BinnedSums, recentred_powers, unpack_symmetric
+from netcumulants.cumulants.series import SeriesSpace
+from netcumulants.support.arrays import Array
+
+Estimator = Literal["unbiased", "plugin"]
+_BLOCK_NUMBERS = 100_000
+
+
+def default_min_events(order: int) -> int:
+    """Smaller pools leave the values unbiased, but make the delta method underestimate their errors."""
+    return 50 if order <= 2 else 300
+
+
+def pool_starts(counts: Array, min_events: float) -> Array:
+    """Where each pool starts when neighbouring bins are joined until it holds `min_events`."""
+    passed = np.concatenate([[0], np.cumsum(counts)])
+    starts = [0]
+    while True:
+        stop = int(np.searchsorted(passed, passed[starts[-1]] + min_events))
+        if stop >= len(counts) or passed[-1] - passed[stop] < min_events:
+            return np.array(starts)
+        starts.append(stop)
+
+
+def _unbiased(space: SeriesSpace, count: Array, powers: Array) -> Array:
+    """Σ_k (-1)^(k+1) e_k / (k·C(n,k)), with the elementary symmetric e_k from Newton's identities."""
+    elementary = [np.broadcast_to(space.one, powers[:, 0].shape)]
+    total, subsets = np.zeros_like(powers[:, 0]), np.ones(len(count))
+    for k in range(1, min(space.order, int(count.min())) + 1):
+        terms = ((-1) ** i * space.multiply(elementary[k - 1 - i], powers[:, i]) for i in range(k))
+        elementary.append(sum(terms, np.zeros_like(total)) / k)
+        subsets = subsets * (count - k + 1) / k
+        total += (-1) ** (k + 1) * elementary[k] / (k * subsets[:, None])
+    return total
+
+
+class ClassEstimate:
+    """The cumulants in each pool of the bins low ≤ bin < high, and how each event moves them.
+
+    An event changes ln⟨m⟩ by (m/⟨m⟩ - 1)/n. That is linear in m, so the stored Σ m⊗m gives every covariance.
+    """
+
+    def __init__(self, sums: BinnedSums, low: float, high: float, estimator: Estimator, min_events: float):
+        if estimator not in ("unbiased", "plugin"):
+            raise ValueError(f"unknown estimator {estimator!r}: use 'unbiased' or 'plugin'")
+        self.space = space = sums.space
+        self._arrays = arrays = sums.arrays
+        rows = np.flatnonzero((arrays.bin >= low) & (arrays.bin < high))
+        self._rows = rows = rows[np.argsort(arrays.bin[rows])]
+        count, shift, powers = arrays.count[rows], arrays.shift[rows], arrays.powers[rows]
+        self.bins = arrays.bin[rows]
+        self.events = int(count.sum())
+        npart_sum, npart_events = arrays.npart[rows].sum(axis=0)
+        self.npart = npart_sum / npart_events if 0 < self.events == npart_events else math.nan
+        self.finite = bool(np.isfinite(powers).all())
+        if not self.events:
+            return
+
+        starts = pool_starts(count, max(min_events, space.order if estimator == "unbiased" else 1))
+        self._pool = np.searchsorted(starts, np.arange(len(rows)), side="right") - 1
+        self.pool_events = np.add.reduceat(count, starts)
+        totals = count[:, None] * shift + powers[:, 0, space.linear]
+        self._centre = np.add.reduceat(totals, starts) / self.pool_events[:, None]
+        pooled = np.add.reduceat(recentred_powers(space, count, powers, self._centre[self._pool] - shift), starts)
+        plugin, self._inverse = space.log_and_inverse(space.one + pooled[:, 0] / self.pool_events[:, None])
+        self.pool_cumulants = plugin if estimator == "plugin" else _unbiased(space, self.pool_events, pooled)
+        self.pool_cumulants[:, space.linear] += self._centre
+
+    def average(self, by_pool: Array) -> Array:
+        """The bin-width correction: the mean over pools, weighted by their events."""
+        return np.asarray(self.pool_events @ by_pool / self.events)
+
+    def influence(self, gradient: Array, places: Array, shift: Array) -> Array:
+        """(bins, quantities, terms): the change of each quantity per unit of an event's m, as shifted."""
+        pool = self._pool[places]
+        series = self.space.multiply(self._inverse[pool], self.space.exp_linear(shift - self._centre[pool]))
+        by_bin = gradient[pool] if gradient.ndim == 3 else gradient
+        return np.asarray(by_bin @ self.space.multiplier(series) / self.events)
+
+    def _blocks(self, count: int) -> list[Array]:
+        """Runs of bins whose matrices take a few megabytes, however high the order."""
+        size = max(1, _BLOCK_NUMBERS // self.space.size**2)
+        return np.split(np.arange(count), range(size, count, size))
+
+    def covariance(self, gradient: Array) -> Array:
+        """The covariance of quantities whose gradient is (quantities, terms), or that for each pool."""
+        total = np.zeros((gradient.shape[-2], gradient.shape[-2]))
+        for places in self._blocks(len(self._rows)):
+            rows = self._rows[places]
+            influence = self.influence(gradient, places, self._arrays.shift[rows])
+            outer = unpack_symmetric(self.space, self._arrays.outer[rows])
+            total += (influence @ outer @ influence.swapaxes(1, 2)).sum(axis=0)
+        return total
+
+    def covariance_with(self, gradient: Array, partner: "ClassEstimate", partner_gradient: Array) -> Array:
+        """Each quantity's covariance with the same one in the analysis that these sums were paired with."""
+        _, places, partner_places = np.intersect1d(self.bins, partner.bins, return_indices=True)
+        total = np.zeros(gradient.shape[-2])
+        for block in self._blocks(len(places)) if len(places) else ():
+            rows = self._rows[places[block]]
+            shift = self._arrays.shift[rows]
+            left = self.influence(gradient, places[block], shift) @ self._arrays.cross[rows]
+            total += (left * partner.influence(partner_gradient, partner_places[block], shift)).sum(axis=(0, 2))
+        return total

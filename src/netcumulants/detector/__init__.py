@@ -1,0 +1,1 @@
+"""The model of a TPC and a time-of-flight system."""

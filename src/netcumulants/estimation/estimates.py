@@ -1,0 +1,150 @@
+"""The finished numbers of an analysis, as plain data. Tables, figures, the report and the exports read only this."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from netcumulants.config.schema import Config
+from netcumulants.config.streams import NOMINAL, StreamKey, final_stage
+from netcumulants.cumulants.estimators import Cumulants
+from netcumulants.errors import ConfigError
+from netcumulants.estimation.classes import CentralityClass
+from netcumulants.selection.variants import Variant
+from netcumulants.sums.state import InputRecord
+from netcumulants.support.arrays import Array
+
+
+class Difference(NamedTuple):
+    """Of each quantity between two results, with an error that allows for the events that they share."""
+
+    shift: Array
+    error: Array
+
+
+@dataclass(frozen=True)
+class ClassResult:
+    """The quantities of one stream in one centrality class."""
+
+    centrality: CentralityClass
+    cumulants: Cumulants
+    npart: float
+    pools: int
+    difference: Difference | None = None  # from the stream's reference
+    sources: Mapping[str, Array] = field(default_factory=dict)  # each one's systematic error
+
+    @property
+    def label(self) -> str:
+        return self.centrality.label
+
+    @property
+    def events(self) -> int:
+        return self.cumulants.events
+
+    @property
+    def values(self) -> Array:
+        return self.cumulants.vector
+
+    @property
+    def errors(self) -> Array:
+        return np.asarray(np.sqrt(np.maximum(np.diagonal(self.cumulants.covariance), 0)))
+
+    @property
+    def systematic(self) -> Array:
+        """The sources in quadrature, or NaN if there are none."""
+        if not self.sources:
+            return np.full(len(self.values), np.nan)
+        return np.asarray(np.sqrt(np.sum(np.square(list(self.sources.values())), axis=0)))
+
+    @property
+    def shares(self) -> dict[str, Array]:
+        """Each source's part of the systematic variance."""
+        variance, unknown = self.systematic**2, np.full(len(self.values), np.nan)
+        return {name: np.divide(e**2, variance, unknown.copy(), where=variance > 0) for name, e in self.sources.items()}
+
+
+@dataclass(frozen=True)
+class StreamResult:
+    key: StreamKey
+    variant: Variant
+    classes: list[ClassResult]
+    reference: StreamKey | None = None  # what it is compared with
+
+    @property
+    def differences(self) -> list[Difference]:
+        return [found.difference for found in self.classes if found.difference is not None]
+
+    @property
+    def chi2_and_ndf(self) -> tuple[Array, Array]:
+        """Of each quantity's differences, over the classes."""
+        shift, error = np.array(self.differences).swapaxes(0, 1)
+        chi2 = (np.divide(shift, error, np.zeros_like(shift), where=error > 0) ** 2).sum(axis=0)
+        ndf = (error > 0).sum(axis=0)
+        return np.where(ndf > 0, chi2, np.nan), ndf
+
+    @property
+    def has_systematics(self) -> bool:
+        return bool(self.classes[0].sources)
+
+
+class Quantity(NamedTuple):
+    name: str
+    factors: tuple[int, ...]  # a cumulant's variables by their places, such as (0, 0, 1); none for a ratio
+
+
+class Purity(NamedTuple):
+    selection: str
+    species: str
+    true: int
+    selected: int
+    purity: float
+    kept_fraction: float
+
+
+@dataclass(frozen=True)
+class Estimates:
+    config: Config
+    quantities: list[Quantity]
+    streams: dict[StreamKey, StreamResult]
+    event_counts: dict[str, int]
+    purities: list[Purity]
+    tallies: Mapping[str, Array]
+    inputs: Mapping[str, InputRecord]
+    skipped: Mapping[str, str]
+    warnings: list[str]
+
+    @property
+    def names(self) -> list[str]:
+        return [quantity.name for quantity in self.quantities]
+
+    @property
+    def nominal(self) -> list[StreamResult]:
+        return [stream for stream in self.streams.values() if stream.key.variation == NOMINAL]
+
+    @property
+    def varied(self) -> list[StreamResult]:
+        return [stream for stream in self.streams.values() if stream.key.variation != NOMINAL]
+
+    @cached_property
+    def selections(self) -> dict[str, Variant]:
+        """With the points of the scans."""
+        return {stream.key.selection: stream.variant for stream in self.nominal}
+
+    def scan_points(self, scan: str) -> list[Variant]:
+        return [variant for variant in self.selections.values() if variant.scan == scan]
+
+    @property
+    def plain_selections(self) -> list[str]:
+        return [name for name, variant in self.selections.items() if variant.scan is None]
+
+    def stream(self, selection: str | None = None, stage: str | None = None) -> StreamResult:
+        """By default, the first selection and the stage that one would publish."""
+        selection = next(iter(self.selections)) if selection is None else selection
+        if selection not in self.selections:
+            raise ConfigError(f"there is no selection {selection!r}; there are {', '.join(self.selections)}")
+        stages = self.selections[selection].stages
+        if stage is not None and stage not in stages:
+            raise ConfigError(f"the selection {selection} has no stage {stage!r}; it has {', '.join(stages)}")
+        return self.streams[StreamKey(selection, NOMINAL, stage or final_stage(stages))]

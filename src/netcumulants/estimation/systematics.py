@@ -1,0 +1,23 @@
+"""Combining the shifts of named variations into a systematic error."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from netcumulants.config.schema import Systematics
+from netcumulants.estimation.estimates import Difference
+from netcumulants.support.arrays import Array
+
+
+def by_source(shifts: Mapping[str, Sequence[Difference]], rule: Systematics) -> dict[str, Array]:
+    """Each source's error, from the shifts of its variations.
+
+    The Barlow check keeps only the part of a shift that its statistical error does not explain.
+    """
+    errors = {}
+    for source, variations in shifts.items():
+        squares = np.array(
+            [np.maximum(shift**2 - error**2, 0) if rule.barlow else shift**2 for shift, error in variations]
+        )
+        errors[source] = np.sqrt(squares.mean(axis=0) if rule.combine == "rms" else squares.max(axis=0))
+    return errors

@@ -1,0 +1,1 @@
+"""ROOT files. Their layouts are data, in layouts.toml."""

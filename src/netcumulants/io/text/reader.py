@@ -1,0 +1,145 @@
+"""Streaming events from text files, plain or gzipped."""
+
+import codecs
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xxhash
+
+from netcumulants.config.schema import Input
+from netcumulants.errors import InputError
+from netcumulants.io.batch import SPECIES, EventBatch, with_defaults
+from netcumulants.io.codes import CodeScheme, check_looks_like_pdg, encode_species
+from netcumulants.io.source import TEXT_WORK_PER_PARTICLE, Item, Layout, Needs, Source
+from netcumulants.io.streams import blaming, open_bytes
+from netcumulants.io.text.grammar import Grammar
+from netcumulants.io.text.lines import PADDING, Lines, scan
+from netcumulants.support.arrays import Array
+from netcumulants.support.indexing import offsets_of
+from netcumulants.support.keyed_random import event_keys
+
+_HEAD_BYTES = 2**20
+_BYTES_PER_PARTICLE = 150
+_MAX_READ_BYTES = 8 * 2**20
+_MAX_EVENT_BYTES = 2**30
+
+
+def _read_head(stream: Any, path: str, kind: type[Grammar]) -> tuple[bytes, Grammar]:
+    with blaming(path):
+        head = stream.read(_HEAD_BYTES).removeprefix(codecs.BOM_UTF8)
+    return head, kind(path, head[:8192].decode("latin-1").lstrip())
+
+
+def _code_scheme(grammar: Grammar, settings: Input) -> CodeScheme:
+    if settings.private_codes and grammar.codes == "pdg":
+        return CodeScheme("private", {int(code): pdg for code, pdg in settings.private_codes.items()})
+    if settings.species_codes and settings.species_codes.startswith("urqmd") == grammar.codes.startswith("urqmd"):
+        return CodeScheme(settings.species_codes)
+    return CodeScheme(grammar.codes)
+
+
+def _whole_events(
+    stream: Any, path: str, kind: type[Grammar], read_bytes: int
+) -> Iterator[tuple[Grammar, Lines, bool]]:
+    """Pieces of the file that end with an event, and whether each is the last."""
+    head, grammar = _read_head(stream, path, kind)
+    wanted, line = tuple(grammar.columns.values()), 1
+    buffer, filled = bytearray(head), len(head)
+    while True:
+        if filled > _MAX_EVENT_BYTES:
+            raise InputError(
+                f"{path}, line {line}: the event is past the limit of {_MAX_EVENT_BYTES >> 30} GiB of text"
+            )
+        room = max(read_bytes, filled)
+        buffer = buffer.ljust(filled + room + len(PADDING)) if len(buffer) < filled + room + len(PADDING) else buffer
+        with blaming(f"{path}, after line {line},"):
+            added = stream.readinto(memoryview(buffer)[filled : filled + room])
+        filled, at_end = filled + added, added == 0
+        buffer[filled : filled + len(PADDING)] = PADDING
+        size = buffer.rfind(b"\n", 0, filled) + 1
+        unterminated = buffer[size:filled].strip() if at_end else b""
+        lines = scan(path, np.frombuffer(buffer, np.uint8), filled if at_end else size, line, wanted)
+        if at_end:
+            if getattr(stream, "length", None):
+                raise InputError(f"{path}: the server stopped sending before the end of the file")
+            if unterminated and not grammar.may_end_with(bytes(unterminated)):
+                raise lines.error(len(lines), "the last line is incomplete; the file may be cut short")
+            yield grammar, lines, True
+            return
+        rows = grammar.whole_events(lines)
+        if rows:
+            yield grammar, lines.head(rows), False
+        used, line = (lines.starts[rows], lines.numbers[rows]) if rows < len(lines) else (size, lines.next_line)
+        buffer[: filled - used] = buffer[used:filled]
+        filled -= used
+
+
+def _particle_columns(grammar: Grammar, lines: Lines, rows: Array) -> dict[str, Array]:
+    columns = {}
+    for name, values in zip(grammar.columns, lines.values, strict=True):
+        if name != "collisions":
+            column, is_momentum = values.take(rows), name in ("px", "py", "pz")
+            valid = np.isfinite(column) if is_momentum else (np.abs(column) < 2**31) & (column == np.rint(column))
+            lines.require(valid, rows, f"{name} is NaN, overflowed its field or is no valid value")
+            columns[name] = column if is_momentum else column.astype(np.int32)
+    return columns
+
+
+@dataclass(frozen=True)
+class TextReader:
+    grammar: type[Grammar]
+
+    @property
+    def name(self) -> str:
+        return self.grammar.title
+
+    @property
+    def file_names(self) -> tuple[str, ...]:
+        return self.grammar.file_names
+
+    def recognises(self, item: Item, start: bytes) -> bool:
+        return start.removeprefix(codecs.BOM_UTF8).decode("latin-1").lstrip().startswith(self.grammar.starts)
+
+    def probe(self, item: Item, settings: Input) -> Source:
+        path = str(item)
+        with open_bytes(path) as (stream, size):
+            head, grammar = _read_head(stream, path, self.grammar)
+        return Source(
+            reader=self,
+            path=path,
+            identity=xxhash.xxh3_128_hexdigest(head),
+            layout=Layout(grammar.name),
+            scheme=_code_scheme(grammar, settings),
+            size=size,
+            work=TEXT_WORK_PER_PARTICLE * size // _BYTES_PER_PARTICLE,
+            notes=(grammar.frame_note,) if grammar.frame_note and not settings.rapidity_shift else (),
+        )
+
+    def read(self, source: Source, settings: Input, needs: Needs, start: int, stop: int | None) -> Iterator[EventBatch]:
+        if extra := sorted(needs.events | needs.tracks):
+            raise InputError(f"{source.path} is a text file, and has no column {extra[0]!r}")
+        entry, check_codes = 0, source.scheme.name == "pdg" and settings.species_codes is None
+        read_bytes = min(settings.chunk_particles * _BYTES_PER_PARTICLE, _MAX_READ_BYTES)
+        with open_bytes(source.path) as (stream, _):
+            for grammar, lines, at_end in _whole_events(stream, source.path, self.grammar, read_bytes):
+                blocks = grammar.parse(lines, at_end)
+                tracks, count = _particle_columns(grammar, lines, blocks.rows), len(blocks.counts)
+                try:
+                    if check_codes and len(tracks["pid"]):
+                        check_codes = False
+                        check_looks_like_pdg(tracks["pid"][:5000])
+                    codes = tracks.pop("pid"), tracks.pop("isospin", None), tracks.pop("charge", None)
+                    species, tracks[SPECIES] = encode_species(source.scheme, *codes)
+                except InputError as error:
+                    raise InputError(f"{source.path}: {error}") from None
+                entries = entry + np.arange(count)
+                events = blocks.events | {"entry": entries, "key": event_keys(source.identity, entries)}
+                entry += count
+                if count:
+                    yield EventBatch(
+                        offsets_of(blocks.counts), tracks, with_defaults(events, count), species, source.path
+                    )
+        if not entry:
+            raise InputError(f"{source.path} has a header but no events; the file may be cut short")

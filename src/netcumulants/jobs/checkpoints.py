@@ -1,0 +1,37 @@
+"""Saving finished tasks, and taking them up again."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from pathlib import Path
+
+from netcumulants.analysis.analysis import Analysis
+from netcumulants.config.fingerprint import first_difference
+from netcumulants.errors import MergeError
+from netcumulants.io.source import Source
+from netcumulants.jobs.tasks import Partial
+from netcumulants.sums.storage import CHECKPOINT_FORMAT, read_archive, write_archive
+from netcumulants.support.atomic import replacing
+
+_TOTAL = "total"
+
+
+def save_checkpoint(path: Path, state: Partial) -> None:
+    with replacing(path) as scratch:
+        write_archive(scratch, CHECKPOINT_FORMAT, ({_TOTAL: state.total} if state.total else {}) | state.unfinished)
+
+
+def load_checkpoint(path: Path, analysis: Analysis, sources: Iterable[Source], skipped: Mapping[str, str]) -> Partial:
+    current, present = analysis.empty(), {source.identity: source for source in sources}
+    parts = {}
+    for name, sums in read_archive(path, CHECKPOINT_FORMAT).items():
+        if difference := first_difference(sums.fingerprint, current.fingerprint):
+            raise MergeError(f"the checkpoint {path} was made with other settings: {difference}")
+        if name != _TOTAL and name not in present:
+            continue  # part of a file that has since been left out or repaired
+        for identity, record in sums.inputs.items():
+            source = present.get(identity)
+            if source is None or source.entries not in (None, record.entries) or source.size != record.size:
+                state = "cannot be read now" if record.path in skipped else "has changed or is not among the inputs"
+                raise MergeError(f"the checkpoint {path} holds events of {record.path}, which {state}")
+        parts[name] = replace(sums, config=current.config)
+    return Partial(parts.pop(_TOTAL, None), parts)

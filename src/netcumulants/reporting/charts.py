@@ -1,0 +1,61 @@
+"""What a figure shows, as plain arrays and text. Drawing one needs nothing else of the package."""
+
+from dataclasses import dataclass, field
+
+from netcumulants.support.arrays import Array
+
+
+@dataclass(frozen=True)
+class Points:
+    label: str
+    colour: str
+    marker: str
+    x: Array
+    values: Array
+    errors: Array
+    systematic: Array | None = None
+    filled: bool = False
+
+
+@dataclass(frozen=True)
+class Level:
+    """A horizontal line, with a band for its error."""
+
+    label: str
+    colour: str
+    dashes: str
+    value: float
+    error: float = 0.0
+
+
+@dataclass(frozen=True)
+class Panel:
+    y_label: str
+    points: list[Points]
+    levels: list[Level] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class PanelChart:
+    title: str
+    footer: str
+    panels: list[Panel]
+    columns: int
+    x_label: str
+    ticks: list[str] | None = None  # names for x = 0, 1, 2, ...
+
+
+@dataclass(frozen=True)
+class PidChart:
+    title: str
+    footer: str
+    nsigma_edges: Array
+    nsigma: dict[str, tuple[Array, Array]]  # by the hypothesis's symbol: all tracks, and those of that species
+    dedx: tuple[Array, Array, Array] | None  # counts, and their edges in rigidity and in dE/dx
+    curves: dict[str, tuple[Array, Array]]  # by symbol: momentum and the expected dE/dx
+
+
+Chart = PanelChart | PidChart
+
+# Okabe and Ito's colours, which stay apart for colour-blind readers; the markers do so in grey.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")

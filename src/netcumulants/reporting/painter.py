@@ -1,0 +1,53 @@
+"""Rendering charts, in a process that has loaded matplotlib meanwhile if there is one.
+
+Loading matplotlib and its fonts is a third of a small run, and needs nothing from the analysis.
+"""
+
+from collections.abc import Iterator, Sequence
+from concurrent.futures import BrokenExecutor
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from typing import TYPE_CHECKING, Any
+
+from netcumulants.support.workers import process_pool
+
+if TYPE_CHECKING:
+    from netcumulants.reporting.charts import Chart
+
+_pool: ContextVar[Any] = ContextVar("painter", default=None)
+
+
+def _render(chart: "Chart", kind: str) -> bytes:
+    from netcumulants.reporting.drawing import render
+
+    return render(chart, kind)
+
+
+def _warm_up() -> None:
+    import gc
+
+    gc.disable()
+    from netcumulants.reporting.charts import Panel, PanelChart
+
+    _render(PanelChart("", "", [Panel(r"$\sigma^{11}_{Q,p}$", [])], 1, r"$\langle N_\mathrm{part} \rangle$"), "png")
+    gc.freeze()
+    gc.enable()
+
+
+@contextmanager
+def standing_by() -> Iterator[None]:
+    with process_pool(1, reuse=False) as pool:
+        pool.submit(_warm_up)
+        token = _pool.set(pool)
+        try:
+            yield
+        finally:
+            _pool.reset(token)
+
+
+def render_all(jobs: Sequence[tuple["Chart", str]]) -> list[bytes]:
+    """The file for each chart and kind of file."""
+    if pool := _pool.get():
+        with suppress(BrokenExecutor):
+            return [future.result() for future in [pool.submit(_render, *job) for job in jobs]]
+    return [_render(*job) for job in jobs]

@@ -1,0 +1,113 @@
+"""The output folder. Every file is written aside first, so a failure leaves an earlier result as it was."""
+
+import json
+import shutil
+import tempfile
+from contextlib import suppress
+from pathlib import Path
+
+import tomli_w
+
+from netcumulants.config.loading import plain
+from netcumulants.errors import OutputError
+from netcumulants.estimation.estimates import Estimates
+from netcumulants.reporting import figures
+from netcumulants.reporting.histograms import write_root
+from netcumulants.reporting.pages import as_report
+from netcumulants.reporting.painter import render_all
+from netcumulants.reporting.tables import TABLES
+from netcumulants.sums.state import Sums
+from netcumulants.sums.storage import SUMS_FILE, SUMS_FORMAT, write_archive
+from netcumulants.support.atomic import flush_to_disk
+from netcumulants.version import __version__
+
+_SUMMARY_FILE = "run.json"
+
+
+def _printable(text: str) -> bytes:
+    """A file name that is not valid Unicode must not stop the result from being written."""
+    return text.encode("utf-8", errors="replace")
+
+
+def _write_files(estimates: Estimates, sums: Sums, folder: Path) -> list[str]:
+    for name, make in TABLES.items():
+        if (table := make(estimates)).rows:
+            table.write_csv(folder / f"{name}.csv")
+    write_archive(folder / SUMS_FILE, SUMS_FORMAT, {"total": sums})
+
+    inputs = sums.inputs
+    resolved = plain(estimates.config) | {"netcumulants_version": __version__}
+    resolved["centrality"]["min_events"] = estimates.config.min_events
+    resolved["input"]["files"] = [record.path for record in inputs.values()]
+    settings = tomli_w.dumps(resolved)
+    (folder / "resolved_config.toml").write_bytes(_printable(settings))
+
+    planned = figures.planned_figures(estimates)
+    charts = {name: figures.chart_of(estimates, wanted) for name, wanted in planned.items()}
+    # A default figure is for a first look, and a PDF of it would take a sixth of a small run.
+    jobs = {f"{name}.png": (chart, "png") for name, chart in charts.items()}
+    jobs |= {f"{name}.pdf": (charts[name], "pdf") for name in estimates.config.figures}
+    rendered = dict(zip(jobs, render_all(list(jobs.values())), strict=True))
+    for name, content in rendered.items():
+        (folder / name).write_bytes(content)
+    images = {name: (wanted.title, rendered[f"{name}.png"]) for name, wanted in planned.items()}
+    (folder / "report.html").write_bytes(_printable(as_report(estimates, images, settings)))
+
+    output = estimates.config.output
+    if output.hepdata:
+        from netcumulants.reporting.hepdata import write_hepdata
+
+        write_hepdata(estimates, output.hepdata, folder / "hepdata")
+    if output.root:
+        write_root(estimates, folder / "cumulants.root")
+
+    files = sorted(path.relative_to(folder).as_posix() for path in folder.rglob("*") if path.is_file())
+    summary = {
+        "netcumulants_version": __version__,
+        "events": estimates.event_counts,
+        "inputs": [
+            {"path": r.path, "identity": key, "layout": r.layout, "entries": r.entries_read}
+            for key, r in inputs.items()
+        ],
+        "skipped_files": sums.skipped,
+        "warnings": estimates.warnings,
+        "files": files,
+    }
+    (folder / _SUMMARY_FILE).write_bytes(_printable(json.dumps(summary, indent=2, ensure_ascii=False)))
+    return [*files, _SUMMARY_FILE]
+
+
+def _earlier_files(folder: Path) -> set[Path]:
+    """What an earlier result put in this folder. Nothing else there is ever removed."""
+    try:
+        names = json.loads((folder / _SUMMARY_FILE).read_bytes())["files"]
+        return {folder / name for name in names if (folder / name).resolve().is_relative_to(folder.resolve())}
+    except (OSError, ValueError, KeyError, TypeError):
+        return set()
+
+
+def write_result(estimates: Estimates, sums: Sums, folder: Path) -> None:
+    created = [path for path in (folder, *folder.parents) if not path.exists()]
+    staging = None
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        staging = Path(tempfile.mkdtemp(prefix=".writing-", dir=folder))
+        names = _write_files(estimates, sums, staging)
+        for name in names:
+            flush_to_disk(staging / name)
+            (folder / name).parent.mkdir(exist_ok=True)
+            if (folder / name).is_dir():
+                raise OutputError(f"cannot write {folder / name}: a folder has that name")
+        stale = _earlier_files(folder) - {folder / name for name in names}
+        for name in names:
+            (staging / name).replace(folder / name)
+        for path in stale:
+            path.unlink(missing_ok=True)
+    except OSError as error:
+        raise OutputError(f"cannot write the result to {folder}: {error.strerror or error}") from error
+    finally:
+        if staging:
+            shutil.rmtree(staging, ignore_errors=True)
+        for path in created:
+            with suppress(OSError):  # it stays unless it is empty
+                path.rmdir()

@@ -1,0 +1,1 @@
+"""Efficiencies: their sources, and the product of their factors."""

@@ -1,0 +1,131 @@
+"""Expanding selections, scans and variations into the settings of each analysis in a pass."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from netcumulants.config.loading import normalise
+from netcumulants.config.overrides import overridden
+from netcumulants.config.schema import Config
+from netcumulants.config.settings import Settings
+from netcumulants.config.streams import CORRECTED, EXCLUSIVE, MEASURED, NOMINAL, TRUE, StreamKey, final_stage
+from netcumulants.errors import ConfigError
+from netcumulants.selection.pid.methods import pid_method
+from netcumulants.support.limits import MAX_VARIANTS
+
+DEFAULT_SELECTION = "default"
+
+
+@dataclass(frozen=True)
+class Variant:
+    """One way to pick and weight particles."""
+
+    selection: str
+    settings: Settings
+    baseline: str | None = None
+    scanned: str | None = None  # the selection that this is a scan point of
+    scan: str | None = None
+    scan_value: Any = None
+    variation: str = NOMINAL
+    source: str = ""
+
+    @property
+    def stages(self) -> tuple[str, ...]:
+        efficiency, pid = self.settings.efficiency, self.settings.pid
+        unfolds = pid_method(pid).unfolds
+        present = {
+            TRUE: efficiency.simulate,
+            MEASURED: not unfolds,
+            CORRECTED: (efficiency.given or unfolds or pid.correct) and efficiency.correction != "exclusive",
+            EXCLUSIVE: efficiency.correction != "inclusive",
+        }
+        stages = tuple(stage for stage, wanted in present.items() if wanted)
+        return stages if self.variation == NOMINAL else (final_stage(stages),)
+
+    def key(self, stage: str) -> StreamKey:
+        return StreamKey(self.selection, self.variation, stage)
+
+
+def _overridden(base: Settings, override: Mapping[str, Any], where: str) -> Settings:
+    settings = overridden(base, override, where)
+    if fault := next(pid_method(settings.pid).faults(settings.efficiency), None):
+        raise ConfigError(f"{where}: pid: {fault}")
+    return settings
+
+
+def _scan_label(value: Any) -> str:
+    if isinstance(value, list | tuple):
+        return "..".join(map(_scan_label, value))
+    return f"{value:.12g}" if isinstance(value, float) else Path(value).name if isinstance(value, str) else str(value)
+
+
+def _scan_points(config: Config, selections: Mapping[str, Variant]) -> list[Variant]:
+    points = []
+    for name, scan in config.scans.items():
+        for selection in scan.selections or selections:
+            if selection not in selections:
+                raise ConfigError(f"scans.{name}: there is no selection {selection!r}")
+            for value in scan.values:
+                override = value
+                for part in reversed(scan.key.split(".")):
+                    override = {part: override}
+                base = selections[selection]
+                settings = _overridden(base.settings, normalise(Settings, override, Path()), f"scans.{name}")
+                label = f"{selection}@{name}={_scan_label(value)}"
+                points.append(Variant(label, settings, base.baseline, selection, name, value))
+    return points
+
+
+def expand(config: Config) -> list[Variant]:
+    """Every selection and scan point, each followed by its variations."""
+    selections = {}
+    for name, table in (config.selections or {DEFAULT_SELECTION: {}}).items():
+        override = dict(table)
+        baseline = override.pop("baseline", None)
+        if baseline is not None and (baseline == name or str(baseline) not in config.selections):
+            raise ConfigError(f"selections.{name}: the baseline {baseline!r} is not another selection")
+        selections[name] = Variant(name, _overridden(config, override, f"selections.{name}"), baseline)
+    size = len(selections) * (1 + len(config.variations)) + sum(
+        len(scan.values) * len(scan.selections or selections) * (1 + len(config.variations) * scan.variations)
+        for scan in config.scans.values()
+    )
+    if size > MAX_VARIANTS:
+        raise ConfigError(f"selections, scans and variations multiply to more than the limit of {MAX_VARIANTS}")
+
+    variants: list[Variant] = []
+    for nominal in [*selections.values(), *_scan_points(config, selections)]:
+        if any(nominal.selection == earlier.selection for earlier in variants):
+            raise ConfigError(f"the selection {nominal.selection!r} appears twice")
+        variants.append(nominal)
+        varied = nominal.scan is None or config.scans[nominal.scan].variations
+        for name, table in config.variations.items() if varied else ():
+            override = dict(table)
+            source = str(override.pop("source", name))
+            if not override:
+                raise ConfigError(f"variations.{name} changes nothing")
+            settings = _overridden(nominal.settings, override, f"variations.{name}")
+            variants.append(Variant(nominal.selection, settings, variation=name, source=source))
+            if variants[-1].stages != (final_stage(nominal.stages),):
+                raise ConfigError(f"variations.{name} changes which stages {nominal.selection!r} has")
+    return variants
+
+
+def partners(variants: list[Variant]) -> dict[StreamKey, StreamKey]:
+    """What each stream is compared with. The two share events, so their cross sums are kept.
+
+    A variation goes with its nominal result. A selection goes with the true stage of its baseline or of
+    itself, or else with the final stage of its baseline.
+    """
+    nominal = {variant.selection: variant for variant in variants if variant.variation == NOMINAL}
+    pairs = {}
+    for variant in variants:
+        reference = nominal[variant.baseline or variant.selection]
+        for stage in {final_stage(variant.stages), EXCLUSIVE} & set(variant.stages):
+            if variant.variation != NOMINAL:
+                pairs[variant.key(stage)] = reference.key(stage)
+            elif TRUE in reference.stages:
+                pairs[variant.key(stage)] = reference.key(TRUE)
+            elif variant.baseline:
+                pairs[variant.key(stage)] = reference.key(final_stage(reference.stages))
+    return pairs

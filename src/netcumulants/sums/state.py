@@ -1,0 +1,158 @@
+"""The mergeable state of an analysis. Sums add with ``+``, and each event counts once."""
+
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
+from typing import TYPE_CHECKING, Any
+
+from netcumulants.config.fingerprint import first_difference
+from netcumulants.config.streams import StreamKey
+from netcumulants.cumulants.binned import BinnedSums
+from netcumulants.errors import MergeError
+from netcumulants.support.arrays import Array
+
+if TYPE_CHECKING:
+    from netcumulants.results.result import Result
+
+# The keys of `Sums.counts`, which are also how the output words them.
+READ, NO_COLLISION, BAD_RUN, FAILED_CUTS = "read", "no collision", "in a bad run", "failed the event cuts"
+UNKNOWN_SPECIES, OTHER_SPECIES = "unknown species ", "other species in "
+
+
+@dataclass(frozen=True)
+class InputRecord:
+    """Which entries of one input are in the sums."""
+
+    path: str
+    layout: str
+    entries: int | None  # None if the total is not known
+    ranges: list[list[int]]
+    covers: list[str]
+    notes: list[str] = field(default_factory=list)
+    pions: list[int] = field(default_factory=lambda: [0, 0])  # forward and backward
+    size: int = 0  # in bytes
+    generator: str = ""
+
+    @property
+    def entries_read(self) -> int:
+        return sum(stop - start for start, stop in self.ranges)
+
+    def __add__(self, other: "InputRecord") -> "InputRecord":
+        spans = sorted(self.ranges + other.ranges)
+        for (_, end), (start, stop) in pairwise(spans):
+            if start < end:
+                also = f" (also as {other.path})" if other.path != self.path else ""
+                raise MergeError(f"{self.path}{also} would be counted twice, entries {start} to {min(end, stop) - 1}")
+        joined = spans[:1]
+        for start, stop in spans[1:]:
+            joined[-1:] = [[joined[-1][0], stop]] if start == joined[-1][1] else [joined[-1], [start, stop]]
+        return replace(self, ranges=joined, pions=[a + b for a, b in zip(self.pions, other.pions, strict=True)])
+
+
+def added(one: Mapping[Any, Any], other: Mapping[Any, Any]) -> dict[Any, Any]:
+    return {**one, **{key: one[key] + value if key in one else value for key, value in other.items()}}
+
+
+def counts_of(counts: Mapping[str, int], prefix: str) -> dict[str, int]:
+    """The counts of one kind that are not zero, by what follows the kind in their keys."""
+    return {key.removeprefix(prefix): count for key, count in counts.items() if key.startswith(prefix) and count}
+
+
+def _check_origins_distinct(inputs: Iterable[InputRecord]) -> None:
+    seen: dict[str, InputRecord] = {}
+    for record in inputs:
+        for identity in record.covers:
+            if (first := seen.setdefault(identity, record)) is not record:
+                raise MergeError(f"{record.path} and {first.path} hold the same events, which would be counted twice")
+
+
+@dataclass(repr=False, eq=False)
+class Sums:
+    """The mergeable state of an analysis, as from `Analysis.process`. Its methods are public; its fields are not.
+
+    Examples
+    --------
+    >>> analysis = nc.Analysis({})
+    >>> analysis.process(nc.generate(10, seed=1)) + analysis.process(nc.generate(20, seed=2))
+    <Sums of 30 events for 1 selections and stages>
+    """
+
+    config: dict[str, Any]
+    fingerprint: dict[str, str]
+    streams: dict[StreamKey, BinnedSums]
+    notes: list[str] = field(default_factory=list)
+    counts: dict[str, int] = field(default_factory=dict)
+    tallies: dict[str, Array] = field(default_factory=dict)
+    inputs: dict[str, InputRecord] = field(default_factory=dict)  # by identity
+    skipped: dict[str, str] = field(default_factory=dict)  # why each bad file was left out
+
+    def __add__(self, other: "Sums") -> "Sums":
+        if not isinstance(other, Sums):
+            return NotImplemented
+        if difference := first_difference(self.fingerprint, other.fingerprint):
+            raise MergeError(f"sums with different settings cannot be added: {difference}")
+        inputs = added(self.inputs, other.inputs)
+        _check_origins_distinct(inputs.values())
+        read = {record.path for record in inputs.values()}
+        return replace(
+            self,
+            streams=added(self.streams, other.streams),
+            counts=added(self.counts, other.counts),
+            tallies=added(self.tallies, other.tallies),
+            inputs=inputs,
+            skipped={path: why for path, why in (self.skipped | other.skipped).items() if path not in read},
+        )
+
+    def __radd__(self, other: int) -> "Sums":
+        return self if other == 0 else NotImplemented  # for sum()
+
+    def __repr__(self) -> str:
+        return f"<Sums of {self.counts.get(READ, 0)} events for {len(self.streams)} selections and stages>"
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Pickles of the first release hold an `Accumulator` under a plain tuple for each stream."""
+        self.__dict__.update(state)
+        self.streams = {StreamKey(*key): getattr(sums, "binned", sums) for key, sums in self.streams.items()}
+
+    # These two are the only shortcuts to a higher layer.
+
+    def result(self, overrides: Mapping[str, Any] | None = None) -> "Result":
+        """Turn the sums into cumulants.
+
+        Parameters
+        ----------
+        overrides
+            A partial config that changes what is made of the sums: the classes, ratios, systematics, figures or
+            output.
+
+        Returns
+        -------
+        The result.
+
+        Examples
+        --------
+        >>> sums = nc.Analysis({}).process(nc.generate(100))
+        >>> sums.result({"cumulants": {"ratios": ["c[Q*p]/c[p^2]"]}}).cumulants()[0].names[-1]
+        'c[Q*p]/c[p^2]'
+        """
+        from netcumulants.results.result import Result
+
+        return Result(self, overrides)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the sums, for `load_sums` or `merge`.
+
+        Parameters
+        ----------
+        path
+            The file, usually ending in ``.npz``.
+
+        Examples
+        --------
+        >>> sums = nc.Analysis({}).process(nc.generate(100))
+        >>> sums.save("sums.npz")
+        """
+        from netcumulants.sums.storage import save_sums
+
+        save_sums(self, path)

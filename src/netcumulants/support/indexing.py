@@ -1,0 +1,80 @@
+"""Gathering, numbering and splitting flat arrays, faster than numpy does."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from netcumulants.support.arrays import Array
+from netcumulants.support.kernels import kernel, read_only
+
+_SMALL, _BLOCK = 4096, 1024
+
+
+@kernel
+def _gather(words: Array, index: Array, out: Array) -> None:
+    for i in range(len(index)):
+        out[i] = words[np.uint64(index[i])]
+
+
+def gather(values: Array, index: Array) -> Array:
+    """values[index] with no check of the bounds, which lets the processor overlap its cache misses."""
+    if values.dtype.itemsize not in (1, 4, 8) or values.ndim != 1 or not values.flags.c_contiguous:
+        return values.take(index, axis=0)
+    words = read_only(values.view(f"u{values.dtype.itemsize}"))
+    out = np.empty(len(index), words.dtype)
+    _gather(words, index, out)
+    return out.view(values.dtype)
+
+
+@kernel
+def _factorize(values: Array, index: Array, distinct: Array) -> int:
+    """Small values, such as most PDG codes, have a cell each. The others go through a hash table."""
+    mask = np.uint64(4 * len(distinct) - 1)
+    table, direct = np.full(4 * len(distinct), -1, np.int32), np.full(2 * _SMALL + 1, -1, np.int32)
+    found = 0
+    for start in range(0, len(values), _BLOCK):
+        block, places, misses = values[start : start + _BLOCK], index[start : start + _BLOCK], 0
+        for i in range(len(block)):
+            place = direct[min(np.uint64(block[i] + _SMALL), np.uint64(2 * _SMALL))]
+            places[i], misses = place, misses | place
+        for i in range(len(block) if misses < 0 else 0):
+            if places[i] >= 0:
+                continue
+            value = block[i]
+            cell = (np.uint64(value) * np.uint64(0x9E3779B97F4A7C15) >> np.uint64(40)) & mask
+            while table[cell] >= 0 and distinct[np.uint32(table[cell])] != value:
+                cell = (cell + np.uint64(1)) & mask
+            if table[cell] < 0:
+                if found == len(distinct):
+                    return -1
+                table[cell], distinct[found] = found, value
+                found += 1
+            places[i] = table[cell]
+            if -_SMALL <= value < _SMALL:
+                direct[value + _SMALL] = table[cell]
+    return found
+
+
+def factorize(values: Array) -> tuple[Array, Array]:
+    """The distinct integers in order of appearance, and each value's place among them."""
+    index = np.empty(len(values), np.int32)
+    capacity = 2048
+    while (found := _factorize(values, index, distinct := np.empty(capacity, np.int64))) < 0:
+        capacity *= 16
+    return distinct[:found], index
+
+
+def offsets_of(counts: Array) -> Array:
+    offsets = np.zeros(len(counts) + 1, np.int64)
+    np.add.accumulate(counts, dtype=np.int64, out=offsets[1:])
+    return offsets
+
+
+def split_by_size(offsets: Array, particles: int, events: int) -> Iterator[tuple[int, int]]:
+    """Ranges of at least one event, with no more than these numbers of particles and events."""
+    start = 0
+    while start < len(offsets) - 1:
+        stop = int(np.searchsorted(offsets, offsets[start] + particles, side="right")) - 1
+        stop = min(max(stop, start + 1), start + events)
+        yield start, stop
+        start = stop

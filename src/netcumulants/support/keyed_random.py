@@ -1,0 +1,45 @@
+"""Random numbers that depend only on a seed and on which track they are for, so never on chunks or workers."""
+
+import numpy as np
+import xxhash
+
+from netcumulants.support.arrays import Array
+from netcumulants.support.kernels import inlined, kernel
+
+
+@inlined
+def _mix(state: np.uint64) -> np.uint64:
+    """The SplitMix64 output function."""
+    state = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    state = (state ^ (state >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return state ^ (state >> np.uint64(31))
+
+
+@kernel
+def hashed(keys: Array, owner: Array, counter: Array) -> Array:
+    """Output number counter[i] of the SplitMix64 stream that keys[owner[i]] seeds."""
+    out = np.empty(len(owner), np.uint64)
+    for i in range(len(owner)):
+        out[i] = _mix(keys[owner[i]] + np.uint64(counter[i] + 1) * np.uint64(0x9E3779B97F4A7C15))
+    return out
+
+
+def text_key(text: str) -> Array:
+    return np.array([xxhash.xxh64_intdigest(text.encode(errors="surrogateescape"))], np.uint64)
+
+
+def event_keys(identity: str, entries: Array) -> Array:
+    """What an event's random numbers start from: its file's identity and its entry."""
+    return hashed(text_key(identity), np.zeros(len(entries), np.int32), entries.astype(np.int64))
+
+
+def track_uniforms(seed: int, purpose: str, keys: Array, event: Array, position: Array) -> Array:
+    """One number in (0, 1) for each track, fixed by the seed, its event's key and its place in the event."""
+    bits = hashed(keys ^ text_key(f"{purpose} {seed}"), event, position)
+    return np.asarray(((bits >> np.uint64(12)).view(np.int64) + 0.5) * 2.0**-52)
+
+
+def track_normals(seed: int, purpose: str, keys: Array, event: Array, position: Array) -> Array:
+    """Standard normal numbers, by the Box-Muller transform of `track_uniforms`."""
+    radius, angle = (track_uniforms(seed, f"{purpose} {part}", keys, event, position) for part in ("r", "φ"))
+    return np.asarray(np.sqrt(-2 * np.log(radius)) * np.cos(2 * np.pi * angle))

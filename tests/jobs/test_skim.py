@@ -1,0 +1,108 @@
+import awkward as ak
+import numpy as np
+import pytest
+import tomli_w
+import uproot
+from detector_job import SMALL
+from helpers import JOB, LAYOUTS, assert_same_table, changed, cli, mixed_config, write_tree
+from text_samples import FIXED, f14
+
+import netcumulants as nc
+
+
+@pytest.fixture(scope="module")
+def skim(sample_files, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("skim")
+    (folder / "job.toml").write_text(tomli_w.dumps(JOB))
+    assert cli("convert", *sample_files, "--skim", folder / "job.toml", "--output", folder / "skim.root").exit_code == 0
+    return folder / "skim.root"
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {},
+        {"acceptance": {"pt": [0.5, 1.2]}, "efficiency": {"seed": 9}},
+        {"centrality": {"estimator": "refmult3"}},
+        {"centrality": {"estimator": "b"}},
+    ],
+)
+def test_a_skim_gives_the_same_numbers_simulated_losses_included(skim, sample_files, change):
+    config = changed(JOB, **change)
+    on_skim, on_all = nc.run(config, skim), nc.run(config, sample_files)
+    for table in ("cumulants", "closure", "pid"):
+        assert_same_table(on_skim, on_all, table)
+
+
+def test_it_keeps_only_what_can_be_selected(skim, sample_files):
+    inside = nc.acceptance_mask(nc.read_events(sample_files), **JOB["acceptance"])
+    assert ak.num(nc.read_events(skim).tracks).tolist() == ak.sum(inside, axis=1).tolist()
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"acceptance": {"pt": [0.3, 1.6]}}, "tracks outside 0.4 < pT < 1.6"),
+        ({"acceptance": {"eta": [-0.5, 0.6]}}, r"tracks outside \|η\| < 0.5"),
+        ({"acceptance": {"eta": False, "y": [-0.4, 0.4]}}, r"tracks outside \|η\| < 0.5"),
+        ({"centrality": {"branch": "mul"}}, "the column mul"),
+        ({"variables": {"Q": {"3122": 1}}, "selections": {"cuts": {}}}, "PDG 3122"),
+        ({"input": {"rapidity_shift": 1}}, "read the input differently"),
+    ],
+)
+def test_a_config_that_needs_what_was_dropped_is_refused(skim, change, message):
+    with pytest.raises(nc.ConfigError, match=message):
+        nc.run(changed(JOB, **change), skim, skip_bad_files=True)
+
+
+def test_a_skim_and_its_source_are_not_counted_together(skim, sample_files, tmp_path):
+    with pytest.raises(nc.InputError, match="skim"):
+        nc.run(JOB, [skim, sample_files[1]])
+    with pytest.raises(nc.MergeError, match="hold the same events"):
+        nc.run(JOB, skim).sums + nc.run(JOB, sample_files[1]).sums
+    with pytest.raises(nc.ConfigError, match="would overwrite it"):
+        nc.convert(skim, skim)
+    with pytest.raises(nc.ConfigError, match="pass for whole events"):
+        nc.convert(skim, tmp_path / "star.root")
+
+
+def test_joined_skims_are_refused(skim, tmp_path):
+    with uproot.open(skim) as file, uproot.recreate(tmp_path / "joined.root") as joined:
+        arrays = file["skim"].arrays()
+        joined.mktree("skim", {name: ak.concatenate([arrays[name]] * 2) for name in arrays.fields})
+        joined["netcumulants_skim"] = str(file["netcumulants_skim"])
+    with pytest.raises(nc.InputError, match="as by hadd"):
+        nc.run(JOB, tmp_path / "joined.root")
+
+
+def test_a_stored_rapidity_on_the_edge_of_the_cut_stays_outside(tmp_path):
+    pt = np.arange(400, 2000, dtype=np.int32)[:, None].repeat(2, axis=1)
+    columns = {"pt": pt, "y": pt * 0 + np.int32([500, 499]), "q": pt * 0 + 1, "n": pt * 0.0}
+    path = write_tree(tmp_path / "edge.root", {name: ak.from_regular(values) for name, values in columns.items()})
+    thousandths = {name: {"branch": name, "scale": 0.001} for name in ("pt", "y")}
+    config = {
+        "input": {"tracks": thousandths | {"charge": "q", "nsigma_proton": "n"}},
+        "acceptance": {"y": 0.5},
+        "pid": {"method": "cuts", "species": ["proton"], "nsigma": 2},
+        "cumulants": {"variables": ["p"]},
+    }
+    nc.convert(path, tmp_path / "skim.root", skim=config)
+    assert [nc.run(config, file).cumulants()[0]["c[p]"] for file in (path, tmp_path / "skim.root")] == [1, 1]
+
+
+def test_skims_of_text_of_time_steps_and_of_detector_data(tmp_path):
+    (tmp_path / "events.f14").write_text(f14(FIXED * 9) + f14(FIXED, collisions=0))
+    nc.simulate(tmp_path / "tracks.root", 600, detector=True)
+    losses = {"efficiency": {"formula": "0.6", "simulate": True}, "input": {"rapidity_shift": 0.3}}
+    for config, files in (
+        (losses | {"acceptance": {"y": [-1, 2]}}, [tmp_path / "events.f14"]),
+        (
+            mixed_config(efficiency={"simulate": True}),
+            [LAYOUTS / "smash.root", LAYOUTS / "star.root", LAYOUTS / "vectors.root"],
+        ),
+        (SMALL, [tmp_path / "tracks.root"]),
+    ):
+        nc.convert(files, tmp_path / "skim.root", skim=config)
+        on_skim, on_all = nc.run(config, tmp_path / "skim.root"), nc.run(config, files)
+        assert_same_table(on_skim, on_all)
+        assert on_skim.event_counts == on_all.event_counts
