@@ -3,7 +3,9 @@
 python benchmarks/pulls.py
 """
 
+import awkward as ak
 import numpy as np
+import pandas as pd
 
 import netcumulants as nc
 from netcumulants.config.quantities import Quantities
@@ -43,7 +45,48 @@ def pull_table(events, order, experiments, min_events=None, means=(5.0, 3.0), se
     return dict(zip(quantities.names, zip(np.mean(pulls, axis=0), np.std(pulls, axis=0), strict=True), strict=True))
 
 
+def minimum_bias_pulls(events, experiments, seed=0):
+    """The mean and width of pulls over nine percentile classes, for pions and for a vz cut that changes nothing.
+
+    The multiplicity m falls like that of minimum-bias collisions, and there are Poisson(1 + m / 10) pions.
+    """
+    values = np.arange(700)
+    chance = (values + 3.0) ** -0.7 / (1 + np.exp((values - 600) / 20))
+    chance, mean = chance / chance.sum(), 1 + values / 10
+    config = {
+        "centrality": {"branch": "mult", "percentiles": [0, 5, 10, 20, 30, 40, 50, 60, 70, 80]},
+        "cumulants": {"variables": ["pi_plus"]},
+        "variations": {"vz": {"cuts": {"event": {"vz": [-0.8, 0.8]}}}},
+    }
+    analysis, rng, tables = nc.Analysis(config), np.random.default_rng(seed), []
+    for _ in range(experiments):
+        mult = rng.choice(values, events, p=chance)
+        counts = rng.poisson(mean[mult])
+        ones = np.ones(counts.sum(), np.int32)
+        tracks = ak.unflatten(ak.zip({"pt": 1.0 * ones, "eta": 0.0 * ones, "pdg": 211 * ones}), counts)
+        sample = ak.zip({"tracks": tracks, "mult": mult, "vz": rng.uniform(-1, 1, events)}, depth_limit=1)
+        result = analysis.process(sample).result()
+        table, shifts = result.to_dataframe(), result.to_dataframe("variations")
+        # A Poisson variance is its mean, so C1 and C2 have the same truth between a class's edges.
+        spans = [
+            slice(int(low), int(high))
+            for low, high in zip(table.multiplicity_low, table.multiplicity_high, strict=True)
+        ]
+        true = [np.average(mean[span], weights=chance[span]) for span in spans]
+        tables.append(table.assign(pull=(table.value - true) / table.error, shift=shifts["shift"] / shifts.shift_error))
+    groups = pd.concat(tables).groupby("quantity")
+    return {
+        f"{label} {order}": (group[column].mean(), group[column].std())
+        for column, label in (("pull", "value of"), ("shift", "shift of"))
+        for order, (_, group) in zip(("C1", "C2"), groups, strict=True)
+    }
+
+
 def main():
+    print("| Pull | Mean | Width |\n|---|---|---|")
+    for name, (mean, width) in minimum_bias_pulls(events=50_000, experiments=200).items():
+        print(f"| {name} | {mean:+.2f} | {width:.2f} |")
+    print()
     print("| Order | ⟨p⟩, ⟨p̄⟩ | Events | `min_events` | Experiments | Pull of the cumulant | Pull of the ratio |")
     print("|---|---|---|---|---|---|---|")
     for order, means, events, min_events, experiments in [

@@ -1,6 +1,7 @@
 """What several test files share. Nothing here uses the package's own mathematics."""
 
 import math
+import re
 import subprocess
 import sys
 import tomllib
@@ -13,11 +14,12 @@ import uproot
 from scipy import stats
 from typer.testing import CliRunner
 
+import netcumulants as nc
 from netcumulants.cli import app
 
 PROJECT = Path(__file__).parent.parent
 DATA = PROJECT / "tests" / "data"
-REFERENCE, LAYOUTS = DATA / "reference", DATA / "layouts"
+REFERENCE, LAYOUTS, CASES = DATA / "reference", DATA / "layouts", DATA / "cases"
 PUBLIC = PROJECT.parent / "shared" / "public"
 MIXED = REFERENCE / "mixed.toml"
 EFFICIENCY = PROJECT / "data" / "efficiency.csv"
@@ -151,3 +153,11 @@ def aleph(momentum, mass):
     beta = momentum / math.hypot(momentum, mass)
     power = beta**1.8631
     return 0.076176 * (10.632 - power - math.log(1.3279e-5 + (momentum / mass) ** -1.9479)) / power
+
+
+def analysed(config, events):
+    return nc.Analysis(config).process(events).result()
+
+
+def warned(result, pattern):
+    return any(re.search(pattern, warning) for warning in result.warnings)

@@ -1,6 +1,7 @@
 """What collides, and at which energy."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from netcumulants.errors import ConfigError
@@ -69,3 +70,23 @@ class Collision:
 
 def system_name(text: str) -> str:
     return "+".join(map(str, parse_system(text)))
+
+
+def mixture_of(collisions: Iterable[Collision]) -> str | None:
+    """A warning, if they state different systems or energies. Headers round the energy, so 1% apart is the same."""
+    stated = set(collisions)
+    systems, energies = sorted({c.system for c in stated if c.system}), sorted({c.energy for c in stated if c.energy})
+    mixed = [f"systems ({', '.join(systems)})"] if len(systems) > 1 else []
+    if energies and energies[-1] > 1.01 * energies[0]:
+        mixed.append(f"energies ({', '.join(f'{energy:g}' for energy in energies)} GeV)")
+    return f"the inputs state different {' and '.join(mixed)}" if mixed else None
+
+
+def system_of(*nuclei: tuple[int, int]) -> str | None:
+    """From the (A, Z) of the projectile and the target."""
+    symbols = {protons: symbol for symbol, (protons, _) in _ELEMENTS.items()}
+    light = {(nucleons, 1): symbol for symbol, nucleons in _HYDROGEN.items()}
+    names = [
+        light.get((a, z)) or (str(Nucleus(symbols[z], z, a)) if z in symbols else f"({a}, {z})") for a, z in nuclei
+    ]
+    return "+".join(names) if all(a > 0 for a, _ in nuclei) else None

@@ -6,10 +6,15 @@ from coffea.processor import ProcessorABC
 
 from netcumulants.analysis.analysis import Analysis, add_source
 from netcumulants.config.loading import ConfigLike
+from netcumulants.errors import InputError
 from netcumulants.io.reading import probe
 from netcumulants.sums import Sums
 
 __all__ = ["CumulantProcessor"]
+
+
+class _BadFileError(InputError, OSError):
+    """coffea's ``skipbadfiles=True`` skips only what is an OSError."""
 
 
 class CumulantProcessor(ProcessorABC):  # type: ignore[misc]
@@ -38,8 +43,11 @@ class CumulantProcessor(ProcessorABC):  # type: ignore[misc]
     def process(self, events: Any) -> dict[str, Sums]:
         analysis, chunk = self._analysis, events.metadata
         settings = analysis.config.input.model_copy(update={"tree": chunk["treename"].strip("/").partition(";")[0]})
-        source, sums = probe(chunk["filename"], settings), analysis.empty()
-        add_source(sums, analysis, source, chunk["entrystart"], chunk["entrystop"])
+        sums = analysis.empty()
+        try:
+            add_source(sums, analysis, probe(chunk["filename"], settings), chunk["entrystart"], chunk["entrystop"])
+        except InputError as error:
+            raise _BadFileError(str(error)) from None
         return {chunk["dataset"]: sums}
 
     def postprocess(self, accumulator: Any) -> Any:

@@ -35,7 +35,8 @@ def small_tree(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def varied(small_tree):
-    return nc.run(SMALL | {"variations": CONFIG["variations"], "scans": CONFIG["scans"]}, small_tree, workers=1)
+    config = changed(SMALL, systematics={"edges": "own"}, variations=CONFIG["variations"], scans=CONFIG["scans"])
+    return nc.run(config, small_tree, workers=1)
 
 
 def test_the_shipped_maps_are_the_simulated_losses():

@@ -125,7 +125,10 @@ def test_the_bin_width_correction_weights_pools_by_their_events_and_drops_none()
     rng = np.random.default_rng(2)
     bins = np.repeat([10, 11, 12, 13, 14, 15], [30, 4, 9, 12, 25, 3])
     values = rng.poisson(bins)
-    found = nc.mixed_cumulants({"x": counted_tracks(values[:, None], x=1).x}, multiplicity=bins, min_events=20)
+    charges = {"x": counted_tracks(values[:, None], x=1).x}
+    found = nc.mixed_cumulants(charges, multiplicity=bins, min_events=20, errors="fixed-bins")
+    by_default = nc.mixed_cumulants(charges, multiplicity=bins, min_events=20)
+    assert by_default.error("c[x]") == pytest.approx(values.std() / math.sqrt(len(values)))
     pools = [values[bins == 10], values[(bins > 10) & (bins < 14)], values[bins >= 14]]
     assert found.events == len(values)
     assert found["c[x^2]"] == pytest.approx(sum(len(pool) * pool.var(ddof=1) for pool in pools) / len(values))

@@ -1,9 +1,10 @@
 """The statistical errors, against the scatter of pseudo-experiments."""
 
+import awkward as ak
 import numpy as np
 import pulls
 import pytest
-from helpers import counted_tracks, with_columns
+from helpers import analysed, counted_tracks, warned, with_columns
 
 import netcumulants as nc
 
@@ -31,8 +32,63 @@ def test_errors_of_ratios_and_of_shifts_match_the_scatter(convention):
         counts = rng.poisson(np.array([[4, 0.4, 1], [6, 0.6, 3]])[mult])
         tracks = counted_tracks(counts, pdg=[2212, 2212, -2212], dca=[0.5, 1.5, 0.5])
         events = with_columns(tracks, mult=mult, vz=rng.uniform(-1.2, 1.2, 2000))
-        tables.append(analysis.process(events).result().to_dataframe("variations").query("quantity != 'c[p]'"))
+        tables.append(analysis.process(events).result().to_dataframe("variations"))
     for value, error in (("value", "error"), ("shift", "shift_error")):
         scatter = np.std([table[value] for table in tables], axis=0)
         # The scatter of 400 values is known to 3.5%.
         np.testing.assert_allclose(np.mean([table[error] for table in tables], axis=0), scatter, rtol=0.14)
+
+
+def test_the_error_of_a_mean_is_that_of_all_its_events(events):
+    config = {"centrality": {"edges": [100, 200]}, "cumulants": {"variables": ["pi_sum"], "order": 1}}
+    inside = (nc.multiplicity(events) >= 100) & (nc.multiplicity(events) < 200)
+    pions = ak.sum(abs(events.tracks.pdg[inside]) == 211, axis=1).to_numpy()
+    sums = nc.Analysis(config).process(events)
+    assert sums.result().cumulants()[0].error("c[pi_sum]") == pytest.approx(pions.std() / np.sqrt(len(pions)))
+    fixed = sums.result({"cumulants": {"errors": "fixed-bins"}}).cumulants()[0].error("c[pi_sum]")
+    assert fixed < 0.7 * pions.std() / np.sqrt(len(pions))
+
+
+def test_pulls_of_minimum_bias_samples_in_nine_classes():
+    # With 9 × 80 pulls, a width is known to 0.026.
+    for name, (mean, width) in pulls.minimum_bias_pulls(events=20_000, experiments=80).items():
+        assert abs(mean) < 0.2, name
+        assert 0.9 < width < 1.1, name
+
+
+def test_a_variation_keeps_the_nominal_edges_and_an_empty_class_keeps_its_other_sources():
+    mult = np.repeat([1, 2, 3, 4], 50)
+    events = with_columns(counted_tracks(mult[:, None], pdg=2212), mult=mult)
+    variations = {"cut": {"cuts": {"event": {"mult": [0, 3]}}}, "scale": {"efficiency": {"scale": 0.5}}}
+    config = {
+        "centrality": {"branch": "mult", "percentiles": [0, 50, 100]},
+        "efficiency": {"formula": "1"},
+        "cumulants": {"variables": ["p"], "order": 1},
+        "variations": variations,
+    }
+    result = analysed(config, events)
+    assert result.to_dataframe("variations").query("variation == 'cut'").events.tolist() == [0, 100]
+    assert result.to_dataframe().query("stage == 'corrected'").systematic.tolist() == pytest.approx([3.5, 1.5])
+    assert warned(result, "variation cut has too few events in the classes 0-50%")
+    own = result.sums.result({"systematics": {"edges": "own"}})
+    assert own.to_dataframe("variations").query("variation == 'cut'").events.tolist() == [50, 50]
+
+
+def test_the_fractions_that_classes_really_hold():
+    mult = np.repeat([9, 2, 1], [68, 17, 15])
+    events = with_columns(counted_tracks(mult[:, None], pdg=2212), mult=mult)
+    result = analysed({"centrality": {"branch": "mult", "percentiles": [0, 70, 80]}}, events)
+    assert result.to_dataframe("classes")[["held_low", "held_high"]].to_numpy().tolist() == [[0, 68], [68, 85]]
+    assert warned(result, "so 70-80% holds 68-85%")
+
+
+@pytest.mark.parametrize(("antiprotons", "unstable"), [(4.8, True), (0.5, False)])
+def test_an_unstable_average_of_ratios_is_named(antiprotons, unstable):
+    rng = np.random.default_rng(0)
+    events = with_columns(
+        counted_tracks(rng.poisson([5, antiprotons], (5000, 2)), pdg=[2212, -2212]), mult=np.arange(5000) // 100
+    )
+    cumulants = {"variables": ["p"], "ratios": ["c[p^2]/c[p]"], "ratio_convention": "average-of-ratios"}
+    assert (
+        warned(analysed({"centrality": {"branch": "mult"}, "cumulants": cumulants}, events), "is unstable") == unstable
+    )

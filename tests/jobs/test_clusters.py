@@ -6,9 +6,21 @@ import threading
 import time
 
 import awkward as ak
+import numpy as np
 import pytest
 import tomli_w
-from helpers import JOB, LAYOUTS, MIXED, assert_gives_reference, assert_same_table, changed, cli, read_csv
+from helpers import (
+    JOB,
+    LAYOUTS,
+    MIXED,
+    assert_gives_reference,
+    assert_same_table,
+    changed,
+    cli,
+    read_csv,
+    star_arrays,
+    write_star,
+)
 
 import netcumulants as nc
 
@@ -129,3 +141,15 @@ def test_the_stages_inside_a_users_own_processor(sample_files):
         "cumulants": {"variables": ["Q", "p"]},
     }
     assert dict(found) == pytest.approx(dict(nc.run(config, sample_files, workers=1).cumulants()[0]), rel=1e-9)
+
+
+def test_coffea_skips_our_bad_files_if_asked_to(tmp_path):
+    star = star_arrays()
+    files = [
+        str(LAYOUTS / "star.root"),
+        str(write_star(tmp_path / "nan.root", ak.with_field(star, star.px * np.nan, "px"))),
+    ]
+    runner = processor.Runner(processor.IterativeExecutor(status=False), schema=BaseSchema, skipbadfiles=True)
+    with pytest.warns(UserWarning, match="px is nan"):
+        sums = runner({"all": files}, CumulantProcessor(MIXED), treename="urqmd")
+    assert_gives_reference(sums["all"].result(), "layouts/star.root")

@@ -1,8 +1,11 @@
 import csv
+import math
 
 import numpy as np
 import pytest
-from helpers import JOB, changed, counted_tracks, read_csv
+import yaml
+from helpers import JOB, analysed, changed, counted_tracks, read_csv
+from hepdata_validator.full_submission_validator import FullSubmissionValidator
 from IPython.core.formatters import DisplayFormatter
 
 import netcumulants as nc
@@ -61,3 +64,13 @@ def test_a_ratio_with_a_zero_denominator_is_empty():
     [found] = sum(parts).result().cumulants()
     assert found["c[p]"] == 0
     assert np.isnan([found["c[p^2]/c[p]"], found.error("c[p^2]/c[p]")]).all()
+
+
+@pytest.mark.filterwarnings("ignore:unclosed file.*yaml:ResourceWarning")  # the validator leaves them open
+def test_an_open_class_is_a_valid_hepdata_bin(events, tmp_path):
+    config = {"centrality": {"edges": [0, 50, math.inf]}, "output": {"hepdata": {"comment": "c", "energy": 200}}}
+    analysed(config, events[:100]).write(tmp_path)
+    [classes] = yaml.safe_load((tmp_path / "hepdata" / "table1.yaml").read_text())["independent_variables"]
+    assert classes["values"] == [{"low": 0, "high": 50}, {"low": 50, "high": math.inf}]
+    validator = FullSubmissionValidator()
+    assert validator.validate(directory=str(tmp_path / "hepdata")), validator.get_messages()

@@ -1,18 +1,23 @@
 """Events to sums. Every route, from a notebook to a cluster, goes through `Analysis` and `add_source`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 from netcumulants.analysis.filling import Filler
+from netcumulants.analysis.idle import check_idle
 from netcumulants.analysis.plan import Demand, Plan
 from netcumulants.analysis.reading import Reading
 from netcumulants.analysis.requests import check_requests
 from netcumulants.analysis.weighers import prepare_weighers
-from netcumulants.config.fingerprint import fingerprint
+from netcumulants.config.fingerprint import IF_KNOWN, digest, fingerprint
 from netcumulants.config.loading import ConfigLike, load_config, plain
+from netcumulants.io.paths import expand_inputs
 from netcumulants.io.reading import probe
 from netcumulants.io.source import InMemory, Source
-from netcumulants.selection.variants import expand
-from netcumulants.sums.state import InputRecord, Sums, added
+from netcumulants.io.streams import start_digest
+from netcumulants.selection.variants import Variant, expand
+from netcumulants.sums.migration import corrected_meanings
+from netcumulants.sums.state import Sums, added
 from netcumulants.support.arrays import Events
 
 
@@ -37,10 +42,13 @@ class Analysis:
         self.config = config = load_config(config)
         variants = expand(config)
         check_requests(config, variants)
-        weighers, self._notes = prepare_weighers(config, variants)
+        self._notes = check_idle(config, variants)
+        weighers, notes = prepare_weighers(config, variants)
         demands = [Demand(weigher.picker, weigher.variables, weigher.efficiency.columns) for weigher in weighers]
         self.plan, self.filler = Plan(demands, config.input, config.centrality), Filler(config, weighers)
+        self._notes += notes + [f"{key} is mapped, but nothing uses it" for key in self.plan.idle_columns]
         self._fingerprint, self._plain_config = fingerprint(config), plain(config)
+        self._fingerprint |= corrected_meanings(config, variants) | _sample_identities(variants)
 
     def empty(self) -> Sums:
         """Start a total.
@@ -78,11 +86,19 @@ class Analysis:
         """
         sums = self.empty()
         add_source(sums, self, probe(InMemory(events, source, first_entry), self.config.input))
-        sums.inputs = {}
-        if source is not None:
-            ranges = [[first_entry, first_entry + len(events)]]
-            sums.inputs[source] = InputRecord(source, "arrays", None, ranges, [source])
-        return sums
+        [record] = sums.inputs.values()
+        if source is None:
+            return replace(sums, inputs={}, notes=[*sums.notes, *(f"{record.path}: {note}" for note in record.notes)])
+        ranges = [[first_entry, first_entry + len(events)]]
+        return replace(sums, inputs={source: replace(record, entries=None, ranges=ranges)})
+
+
+def _sample_identities(variants: Sequence[Variant]) -> dict[str, str]:
+    """The config may name embedding samples by a pattern or a list, which says nothing of their events."""
+    responses = (variant.settings.pid.response for variant in variants)
+    samples = {tuple(response.sample) for response in responses if response and response.sample}
+    identities = sorted(sorted(map(start_digest, expand_inputs(sample))) for sample in samples)
+    return {f"{IF_KNOWN}pid.response.sample": digest("", identities)} if samples else {}
 
 
 def add_source(

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from netcumulants.analysis.diagnostics import pid_histograms, purity_counts
+from netcumulants.analysis.event_hashes import event_hashes
 from netcumulants.analysis.reading import ESTIMATOR
 from netcumulants.analysis.series_buffer import SeriesBuffer
 from netcumulants.config.schema import Config
@@ -16,8 +17,9 @@ from netcumulants.selection.tracks import Tracks
 from netcumulants.selection.variants import partners
 from netcumulants.selection.weights import Weigher
 from netcumulants.species import TRUTH, UNIDENTIFIED
-from netcumulants.sums.state import BAD_RUN, FAILED_CUTS, OTHER_SPECIES, Sums, added
+from netcumulants.sums.state import BAD_RUN, EFFECT, FAILED_CUTS, OTHER_SPECIES, Sums, added
 from netcumulants.sums.tallies import purity_key
+from netcumulants.support.decimals import as_typed
 from netcumulants.support.indexing import split_by_size
 
 # Selections work on slices that are large enough to hide Python's overhead, and small enough for the cache.
@@ -28,6 +30,12 @@ class Filler:
     def __init__(self, config: Config, weighers: Sequence[Weigher]) -> None:
         self._config, self._weighers = config, weighers
         self._partners = partners([weigher.variant for weigher in weighers])
+        self._named_codes = {
+            code: f"the variable {name} names the PDG code {code}, which no particle has"
+            for weigher in weighers
+            for name, variable in zip(config.cumulants.variables, weigher.variables, strict=True)
+            for code in variable.codes
+        }
 
     def empty_streams(self) -> dict[StreamKey, BinnedSums]:
         settings = self._config.cumulants
@@ -38,12 +46,13 @@ class Filler:
         """Add the batches of one `Reading`."""
         buffer = SeriesBuffer(sums.streams, self._partners)
         for batch in regrouped(batches, _SLICE_TRACKS):
+            sums.sketch = sums.sketch.with_events(event_hashes(batch))
             for span in split_by_size(batch.offsets, 2 * _SLICE_TRACKS, buffer.capacity):
                 self._fill_slice(sums, buffer, batch.slice(*span))
         buffer.flush()
 
     def _fill_slice(self, sums: Sums, buffer: SeriesBuffer, batch: EventBatch) -> None:
-        config, multiplicity = self._config, batch.events[ESTIMATOR]
+        config, multiplicity = self._config, as_typed(batch.events[ESTIMATOR])
         tracks = Tracks(batch, multiplicity, config.input)
         kept = [weigher.picker.events(tracks) for weigher in self._weighers]
         bins = event_bins(batch, multiplicity, np.any(kept, axis=0), config.centrality)
@@ -72,4 +81,7 @@ class Filler:
                 counts[OTHER_SPECIES + name] = int(np.count_nonzero(others))
             elif picker.method.uses_signals:
                 tallies[purity_key(name)] = purity_counts(picker, tracks)
+        for code, note in self._named_codes.items():
+            tracks.effects[note] += any(kind.pdg == code for kind in tracks.species)
+        counts |= {EFFECT + note: count for note, count in tracks.effects.items()}
         sums.counts, sums.tallies = added(sums.counts, counts), added(sums.tallies, tallies)

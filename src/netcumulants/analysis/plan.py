@@ -9,13 +9,14 @@ from netcumulants.config.schema import Centrality, Config, Input
 from netcumulants.config.variables import Variable
 from netcumulants.errors import ConfigError
 from netcumulants.io.batch import RESERVED_COLUMNS
-from netcumulants.io.source import Needs, Source
+from netcumulants.io.source import EVENT_ROLES, TRACK_ROLES, Needs, Source
 from netcumulants.selection.centrality import stored_count
 from netcumulants.selection.picking import Picker
 from netcumulants.selection.preselection import Envelope
 from netcumulants.selection.tracks import DERIVED_COLUMNS
 from netcumulants.species import standard_species
 
+_AFTER_SKIMMING = ("input.keep_no_collision", "input.seed_from")
 _ALWAYS_READ = {"npart", "b", "collided", "entry"}
 
 
@@ -62,24 +63,34 @@ class Plan:
         counted = self.centrality.counted
         return stored_count(counted) if counted else self.centrality.column
 
+    @property
+    def idle_columns(self) -> list[str]:
+        """The mapped columns that nothing reads."""
+        tracks, events = self.input.tracks.keys(), self.input.events.keys()
+        roles = set(TRACK_ROLES) - ({"pt", "eta"} if "px" in tracks else set())
+        return [
+            *(f"input.tracks.{name}" for name in tracks if name not in roles | self.needs.tracks),
+            *(f"input.events.{name}" for name in events if name not in EVENT_ROLES | self.needs.events),
+        ]
+
     @cached_property
     def input_settings(self) -> dict[str, str]:
         """The settings that go into the values that a skim stores."""
         settings = fingerprint(Config(input=self.input)).items()
-        return {key: value for key, value in settings if key.startswith("input.") and key != "input.keep_no_collision"}
+        return {key: value for key, value in settings if key.startswith("input.") and key not in _AFTER_SKIMMING}
 
     def check(self, source: Source) -> None:
         """Refuse a skim that has dropped something which the plan needs."""
         record = source.skim
         if not record:
             return
-        columns = [*(self.needs.tracks - set(record["tracks"])), *(self.needs.events - set(record["events"]))]
+        columns = [*(self.needs.tracks | self.needs.events) - {*record["tracks"], *record["events"]}]
         if self.centrality.counted and self.stored_estimator not in record["events"]:
             columns.append(self.centrality.counted)
-        lacking = f"the column {min(columns)}" if columns else Envelope(**record["envelope"]).lacks(self.envelope)
+        lacking = f"the column {min(columns)}" if columns else self.envelope.dropped_by(source)
         if lacking:
             raise ConfigError(
                 f"the config needs {lacking}, which the skim {source.path} dropped: skim again with this config"
             )
-        if difference := first_difference(record["input"], self.input_settings):
+        if source.memory is None and (difference := first_difference(record["input"], self.input_settings)):
             raise ConfigError(f"the skim {source.path} and this config read the input differently: {difference}")

@@ -77,4 +77,7 @@ class Reading:
             pions=self.pions.tolist(),
             size=source.size,
             generator=source.generator,
+            system=source.collision.system,
+            energy=source.collision.energy,
+            seed="" if source.skim or source.memory is not None else source.seed,
         )

@@ -46,6 +46,8 @@ def run(
     from netcumulants.sums.storage import CHECKPOINT_FILE
 
     analysis, checkpoint = nc.Analysis(config), output / CHECKPOINT_FILE
+    if scheduler and workers:
+        say("note: --workers has no effect with --scheduler, whose cluster has its own")
     if checkpoint.exists() != resume:
         state = "has no checkpoint" if resume else "has a checkpoint, but --resume is not given"
         say(f"note: {output} {state}, so this run starts from the beginning")

@@ -29,6 +29,8 @@ def simulate(
     b_range = None if impact_parameter is None else parse_numbers(impact_parameter, "--impact-parameter")
     if model == "urqmd":
         say(f"note: {TERMS}")
+    elif workers:
+        say("note: --workers is for UrQMD; the built-in generator uses one core")
     with progress_bar("generating") as progress:
         written = nc.simulate(
             output, events, seed, model=model, system=system, energy=energy, impact_parameter=b_range,

@@ -1,7 +1,8 @@
 """The settings that the sums depend on, in a form that two runs can compare."""
 
 import json
-from collections.abc import Mapping
+import sys
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import cloudpickle
@@ -9,8 +10,11 @@ import numpy as np
 import xxhash
 
 from netcumulants.config.loading import PATH_KEYS
-from netcumulants.config.schema import Config
+from netcumulants.config.schema import COUNTED_ESTIMATORS, Config
 from netcumulants.errors import ConfigError
+from netcumulants.support.code_digest import code_digest
+from netcumulants.support.histograms import axis_title
+from netcumulants.support.ownership import file_digest
 
 # These only say which events to read, or what to make of the sums afterwards.
 _IRRELEVANT: dict[str, Any] = {
@@ -23,12 +27,19 @@ _IRRELEVANT: dict[str, Any] = {
     "output": True,
 }
 _SAMPLE_BYTES = 2**20
+# Starts a key that older sums may lack. It is compared only where both sides have it.
+IF_KNOWN = "?"
 
 
 def flatten(value: Any, prefix: str = "") -> dict[str, Any]:
     if not isinstance(value, Mapping):
         return {prefix: value}
     return {k: v for key, item in value.items() for k, v in flatten(item, f"{prefix}.{key}".lstrip(".")).items()}
+
+
+def estimator_name(column: str | None, branch: str | None) -> str | None:
+    """A branch that has the name of a counted estimator is not that count."""
+    return f"the branch {branch}" if branch in COUNTED_ESTIMATORS else column
 
 
 def sum_settings(config: Config) -> dict[str, Any]:
@@ -38,7 +49,7 @@ def sum_settings(config: Config) -> dict[str, Any]:
         key: value for key, value in settings.items() if not (key.startswith("variations.") and key.endswith(".source"))
     } | {
         "selections": sorted(config.selections),
-        "centrality.estimator": config.centrality.column,
+        "centrality.estimator": estimator_name(config.centrality.column, config.centrality.branch),
         "centrality.bin_width": config.centrality.width,
         "cumulants.variables": config.cumulants.variables,
         "cumulants.order": config.cumulants.order,
@@ -47,8 +58,7 @@ def sum_settings(config: Config) -> dict[str, Any]:
 
 def _file_digest(path: str, limit: int) -> str:
     try:
-        with open(path, "rb") as file:
-            return f"the file with digest {xxhash.xxh3_64_hexdigest(file.read(limit))}"
+        return f"the file with digest {file_digest(path, limit)}"
     except OSError:
         return path  # a URL or a pattern; a missing file is reported where it is read
 
@@ -76,13 +86,27 @@ def digest(key: str, value: Any) -> str:
     return json.dumps(_comparable(value, key.rpartition(".")[2]), sort_keys=True, ensure_ascii=False)
 
 
+def _hidden_details(key: str, value: Any) -> Iterator[tuple[str, str]]:
+    """What the pickle of a Python object, or of a histogram's contents, leaves out."""
+    if isinstance(value, list | tuple | Mapping):
+        for place, item in value.items() if isinstance(value, Mapping) else enumerate(value):
+            yield from _hidden_details(f"{key}[{place}]", item)
+    elif hasattr(value, "axes") and hasattr(value, "to_numpy"):
+        yield f"{key} (its axes)", repr([axis_title(axis) for axis in value.axes])
+    elif callable(value):
+        yield f"{key} (its code, under Python 3.{sys.version_info.minor})", code_digest(value)
+
+
 def fingerprint(config: Config) -> dict[str, str]:
     scanned = {f"scans.{name}.values": scan.key for name, scan in config.scans.items()}
-    return {key: digest(scanned.get(key, key), value) for key, value in sum_settings(config).items()}
+    settings = sum_settings(config)
+    digests = {key: digest(scanned.get(key, key), value) for key, value in settings.items()}
+    return digests | {IF_KNOWN + name: text for item in settings.items() for name, text in _hidden_details(*item)}
 
 
 def first_difference(one: Mapping[str, Any], other: Mapping[str, Any]) -> str | None:
-    for key in sorted(one.keys() | other.keys()):
-        if one.get(key) != other.get(key):
-            return f"{key} is {one.get(key, 'the default')} in one and {other.get(key, 'the default')} in the other"
+    for key in sorted(one.keys() | other.keys(), key=lambda key: (key.startswith(IF_KNOWN), key)):
+        if one.get(key) != other.get(key) and (not key.startswith(IF_KNOWN) or (key in one and key in other)):
+            values = one.get(key, "the default"), other.get(key, "the default")
+            return f"{key.removeprefix(IF_KNOWN)} is {values[0]} in one and {values[1]} in the other"
     return None

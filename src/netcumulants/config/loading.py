@@ -152,3 +152,17 @@ def plain(value: Any) -> Any:
     if isinstance(value, str | int | float):
         return value
     return f"<Python object {getattr(value, '__qualname__', type(value).__qualname__)}>"
+
+
+def named_files(settings: Any, key: str = "") -> Iterator[str]:
+    """The paths in a config, as `plain` gives it."""
+    if isinstance(settings, Mapping):
+        for name, item in settings.items():
+            yield from named_files(
+                item, settings["key"].rpartition(".")[2] if name == "values" and "key" in settings else name
+            )
+    elif isinstance(settings, list):
+        for item in settings:
+            yield from named_files(item, key)
+    elif key in PATH_KEYS and isinstance(settings, str):
+        yield settings

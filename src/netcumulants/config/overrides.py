@@ -9,10 +9,12 @@ from pydantic import BaseModel
 from netcumulants.config.fingerprint import digest, sum_settings
 from netcumulants.config.loading import normalise, validated
 from netcumulants.config.schema import Config
-from netcumulants.config.settings import SOURCE_KEYS, Settings
+from netcumulants.config.settings import SOURCE_KEYS, Efficiency, Settings
 from netcumulants.errors import MergeError
 
-_MAP_KEYS = ("name", "total", "axes", "bins", "labels")
+_MAP_KEYS = ("name", "total", "axes", "bins", "labels", "first_index")
+_LIMITS = ("range", "species")
+LIMITED_SCALE = "limited scale"  # the name of a factor
 
 
 def _as_dict(value: Any) -> Any:
@@ -27,7 +29,7 @@ def merged(base: Mapping[str, Any], override: Mapping[str, Any]) -> dict[str, An
     for alternatives in ((*SOURCE_KEYS, "sample"), ("edges", "percentiles")):
         if any(override.get(key, False) is not False and key not in base for key in alternatives):
             maps_stay = "file" in override or "objects" in override
-            stale = (*alternatives, "momentum_edges", *(() if maps_stay else _MAP_KEYS))
+            stale = (*alternatives, "momentum_edges", "truth_branch", "parameters", *(() if maps_stay else _MAP_KEYS))
             out = {key: value for key, value in out.items() if key not in stale}
     for key, value in override.items():
         if value is False and key in out and not isinstance(out[key], bool):
@@ -39,11 +41,38 @@ def merged(base: Mapping[str, Any], override: Mapping[str, Any]) -> dict[str, An
     return out
 
 
+def _efficiency_tables(base: Efficiency, override: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The two tables, made ready to merge."""
+    table, change = _as_dict(base), dict(override)
+    given = {key for key, value in change.items() if value is not False}
+    if given & set(SOURCE_KEYS):
+        if not base.sources:
+            # The factors were the source. Those that the override names stay.
+            named = change.get("factors") or ()
+            table["factors"] = {name: factor for name, factor in table["factors"].items() if name in named}
+            if base.is_limited:
+                table = {key: value for key, value in table.items() if key not in (*_LIMITS, "scale")}
+    elif (
+        given & set(_LIMITS)
+        and isinstance(change.get("scale"), float | int)
+        and change["scale"]
+        and not base.is_limited
+    ):
+        # These limits are the scale's. They must not take the other tracks' efficiency away.
+        limited = {key: change.pop(key) for key in _LIMITS if key in given}
+        limited["scale"] = change.pop("scale") / base.scale
+        change["factors"] = {**(change.get("factors") or {}), LIMITED_SCALE: limited}
+    return table, change
+
+
 def overridden(base: Settings, override: Mapping[str, Any], where: str) -> Settings:
     tables = {name: _as_dict(getattr(base, name)) for name in Settings.model_fields}
     # A variable is redefined whole, not weight by weight.
     for name in override.get("variables") or ():
         tables["variables"].pop(name, None)
+    if isinstance(override.get("efficiency"), Mapping):
+        tables["efficiency"], change = _efficiency_tables(base.efficiency, override["efficiency"])
+        override = {**override, "efficiency": change}
     return validated(Settings, merged(tables, override), where)
 
 

@@ -16,12 +16,13 @@ from netcumulants.cumulants.series import series_space
 from netcumulants.errors import ConfigError
 from netcumulants.species import from_pdg, standard_species, unknown
 from netcumulants.support.arrays import Array
-from netcumulants.support.expressions import Expression
+from netcumulants.support.expression_functions import FUNCTIONS
+from netcumulants.support.expressions import Dialect, Expression
 
 TERM = re.compile(r"(c|f|skellam)\[([^\[\]]*)\]")
 _FACTOR = re.compile(r"([A-Za-z]\w*)(?:\^([1-9]\d?))?")
 # Derivatives come from a step along the imaginary axis, which is exact to rounding for analytic functions.
-_ANALYTIC = ("sqrt", "exp", "log")
+_ANALYTIC = Dialect({name: FUNCTIONS[name] for name in ("sqrt", "exp", "log")})
 _STEP = 1e-30
 
 
@@ -47,7 +48,7 @@ class Quantities:
                 if self.names.count(ratio) > 1:
                     raise ValueError("it is listed twice, or is a plain cumulant, which the table has anyway")
                 formula = Expression(ratio, _ANALYTIC)
-                if not formula.names or re.search("[<>]", ratio):
+                if not formula.names or re.search(r"[<>=!?&|]|\b(and|or|not)\b", TERM.sub("", ratio)):
                     raise ValueError("it must be arithmetic on terms such as c[p^2]")
                 self._ratios.append((formula, np.array([self._term(name) for name in formula.names])))
             except (ValueError, ConfigError) as error:
@@ -116,3 +117,15 @@ class Quantities:
             values[~defined, place] = np.nan
             gradient[defined, place] = slopes[defined] @ terms
         return values, gradient
+
+    def curved_within(self, cumulants: Array, covariance: Array) -> list[str]:
+        """The ratios that are far from linear over two errors of a term, as 1/x is where x is under four errors."""
+        curved = []
+        for formula, terms in self._ratios:
+            errors = np.sqrt(np.maximum(np.diagonal(terms @ covariance @ terms.T), 0))
+            steps = [terms @ cumulants + 2 * sign * np.diag(errors) for sign in (-1, 0, 1)]
+            low, centre, high = (formula(dict(zip(formula.names, step.T, strict=True))) for step in steps)
+            with np.errstate(invalid="ignore"):
+                if not (np.abs(high + low - 2 * centre) <= 0.5 * np.abs(high - low) + 1e-12 * np.abs(centre)).all():
+                    curved.append(formula.text)
+        return curved

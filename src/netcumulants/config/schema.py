@@ -6,7 +6,7 @@ from pydantic import Field, field_validator, model_validator
 
 from netcumulants.config.fields import Edges, Finite, Name, Positive, Strings, Table, Whole
 from netcumulants.config.settings import Settings
-from netcumulants.cumulants.class_estimate import default_min_events
+from netcumulants.cumulants.class_estimate import Errors, default_min_events
 from netcumulants.cumulants.series import check_size
 from netcumulants.species import HADRON_CODES, HADRONS, from_pdg, parse_species
 
@@ -50,6 +50,7 @@ class Input(Table):
     rapidity_shift: Annotated[Finite, Field(ge=-20, le=20)] = 0.0
     rapidity_of: Literal["pion", "kaon", "proton"] = "proton"
     keep_no_collision: bool = False
+    seed_from: Literal["uuid", "content"] = "uuid"
     chunk_particles: Annotated[Whole, Field(ge=1, le=100_000_000)] = 800_000
 
     @field_validator("private_codes", mode="before")
@@ -121,6 +122,7 @@ class CumulantSettings(Table):
     estimator: Literal["unbiased", "plugin"] = "unbiased"
     ratios: Strings = Field(default_factory=list)
     ratio_convention: Literal["ratio-of-averages", "average-of-ratios"] = "ratio-of-averages"
+    errors: Errors = "delta"
 
     @model_validator(mode="after")
     def _within_limits(self) -> Self:
@@ -136,10 +138,19 @@ class Scan(Table):
     selections: Strings | None = None
     variations: bool = False
 
+    @property
+    def changes_the_truth(self) -> bool:
+        """Whether its points measure different things, and not one thing in different ways."""
+        table, _, key = self.key.strip().lower().partition(".")
+        return table in ("acceptance", "variables") or (
+            table == "cuts" and key.rpartition(".")[2] in ("pt", "eta", "y", "p", "phi")
+        )
+
 
 class Systematics(Table):
     combine: Literal["rms", "max"] = "rms"
     barlow: bool = False
+    edges: Literal["nominal", "own"] = "nominal"
 
 
 class Figure(Table):

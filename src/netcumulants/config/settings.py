@@ -133,6 +133,10 @@ class Factor(Table):
     def sources(self) -> list[str]:
         return [key for key in SOURCE_KEYS if getattr(self, key) is not None]
 
+    @property
+    def is_limited(self) -> bool:
+        return bool(self.range) or self.species is not None
+
     @model_validator(mode="after")
     def _one_source(self) -> Self:
         if len(self.sources) > 1:
@@ -153,14 +157,19 @@ class Efficiency(Factor):
     averaged: bool = False
 
     @property
+    def parts(self) -> dict[str, Factor]:
+        """This table and its factors, by their keys in a config."""
+        return {"efficiency": self, **{f"efficiency.factors.{name}": factor for name, factor in self.factors.items()}}
+
+    @property
     def given(self) -> bool:
-        return bool(self.sources or self.factors)
+        return bool(self.sources) or any(factor.sources for factor in self.factors.values())
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if empty := [name for name, factor in self.factors.items() if not factor.sources]:
+        if empty := [name for name, factor in self.factors.items() if not (factor.sources or factor.is_limited)]:
             raise ValueError(f"the factor {empty[0]} needs one of {', '.join(SOURCE_KEYS)}")
-        if not self.given and (self.simulate or self.scale != 1 or self.correction != "inclusive"):
+        if not self.given and (self.simulate or self.factors or self.scale != 1 or self.correction != "inclusive"):
             raise ValueError(f"no efficiency is given: add one of {', '.join(SOURCE_KEYS)} or factors")
         if self.averaged and self.correction != "exclusive":
             raise ValueError('averaged needs correction = "exclusive"; the right way is the method two-step')

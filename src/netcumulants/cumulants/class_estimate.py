@@ -1,7 +1,7 @@
 """The cumulants of one centrality class and their delta-method covariance, from its sums."""
 
 import math
-from typing import Literal
+from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from netcumulants.cumulants.series import SeriesSpace
 from netcumulants.support.arrays import Array
 
 Estimator = Literal["unbiased", "plugin"]
+Errors = Literal["delta", "fixed-bins"]
 _BLOCK_NUMBERS = 100_000
 
 
@@ -41,15 +42,28 @@ def _unbiased(space: SeriesSpace, count: Array, powers: Array) -> Array:
     return total
 
 
+class Linearised(NamedTuple):
+    """How some quantities depend on the cumulants."""
+
+    gradient: Array  # (quantities, terms), or that for each pool
+    by_pool: Array  # (pools, quantities): their values, up to a constant
+
+
 class ClassEstimate:
     """The cumulants in each pool of the bins low ≤ bin < high, and how each event moves them.
 
-    An event changes ln⟨m⟩ by (m/⟨m⟩ - 1)/n. That is linear in m, so the stored Σ m⊗m gives every covariance.
+    An event changes ln⟨m⟩ by (m/⟨m⟩ - 1)/n. It also moves the average over the pools towards its own pool's
+    value. Both are linear in m, whose first term is 1, so the stored Σ m⊗m gives every covariance.
     """
 
-    def __init__(self, sums: BinnedSums, low: float, high: float, estimator: Estimator, min_events: float):
+    def __init__(
+        self, sums: BinnedSums, low: float, high: float, estimator: Estimator, min_events: float, errors: Errors
+    ):
         if estimator not in ("unbiased", "plugin"):
             raise ValueError(f"unknown estimator {estimator!r}: use 'unbiased' or 'plugin'")
+        if errors not in get_args(Errors):
+            raise ValueError(f"unknown errors {errors!r}: use 'delta' or 'fixed-bins'")
+        self._fixed_bins = errors == "fixed-bins"
         self.space = space = sums.space
         self._arrays = arrays = sums.arrays
         rows = np.flatnonzero((arrays.bin >= low) & (arrays.bin < high))
@@ -77,35 +91,41 @@ class ClassEstimate:
         """The bin-width correction: the mean over pools, weighted by their events."""
         return np.asarray(self.pool_events @ by_pool / self.events)
 
-    def influence(self, gradient: Array, places: Array, shift: Array) -> Array:
+    def linear(self, gradient: Array) -> Linearised:
+        """For quantities that are functions of the averaged cumulants."""
+        return Linearised(gradient, self.pool_cumulants @ gradient.T)
+
+    def influence(self, quantities: Linearised, places: Array, shift: Array) -> Array:
         """(bins, quantities, terms): the change of each quantity per unit of an event's m, as shifted."""
         pool = self._pool[places]
         series = self.space.multiply(self._inverse[pool], self.space.exp_linear(shift - self._centre[pool]))
-        by_bin = gradient[pool] if gradient.ndim == 3 else gradient
-        return np.asarray(by_bin @ self.space.multiplier(series) / self.events)
+        gradient, by_pool = quantities
+        change = (gradient[pool] if gradient.ndim == 3 else gradient) @ self.space.multiplier(series)
+        if not self._fixed_bins:
+            change[:, :, 0] += np.nan_to_num(by_pool - self.average(by_pool))[pool]
+        return np.asarray(change / self.events)
 
     def _blocks(self, count: int) -> list[Array]:
         """Runs of bins whose matrices take a few megabytes, however high the order."""
         size = max(1, _BLOCK_NUMBERS // self.space.size**2)
         return np.split(np.arange(count), range(size, count, size))
 
-    def covariance(self, gradient: Array) -> Array:
-        """The covariance of quantities whose gradient is (quantities, terms), or that for each pool."""
-        total = np.zeros((gradient.shape[-2], gradient.shape[-2]))
+    def covariance(self, quantities: Linearised) -> Array:
+        total = np.zeros((quantities.by_pool.shape[1],) * 2)
         for places in self._blocks(len(self._rows)):
             rows = self._rows[places]
-            influence = self.influence(gradient, places, self._arrays.shift[rows])
+            influence = self.influence(quantities, places, self._arrays.shift[rows])
             outer = unpack_symmetric(self.space, self._arrays.outer[rows])
             total += (influence @ outer @ influence.swapaxes(1, 2)).sum(axis=0)
         return total
 
-    def covariance_with(self, gradient: Array, partner: "ClassEstimate", partner_gradient: Array) -> Array:
+    def covariance_with(self, quantities: Linearised, partner: "ClassEstimate", partners: Linearised) -> Array:
         """Each quantity's covariance with the same one in the analysis that these sums were paired with."""
         _, places, partner_places = np.intersect1d(self.bins, partner.bins, return_indices=True)
-        total = np.zeros(gradient.shape[-2])
+        total = np.zeros(quantities.by_pool.shape[1])
         for block in self._blocks(len(places)) if len(places) else ():
             rows = self._rows[places[block]]
             shift = self._arrays.shift[rows]
-            left = self.influence(gradient, places[block], shift) @ self._arrays.cross[rows]
-            total += (left * partner.influence(partner_gradient, partner_places[block], shift)).sum(axis=(0, 2))
+            left = self.influence(quantities, places[block], shift) @ self._arrays.cross[rows]
+            total += (left * partner.influence(partners, partner_places[block], shift)).sum(axis=(0, 2))
         return total

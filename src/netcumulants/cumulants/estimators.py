@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from netcumulants.cumulants.accumulator import Accumulator
-from netcumulants.cumulants.class_estimate import ClassEstimate, Estimator, default_min_events
+from netcumulants.cumulants.class_estimate import ClassEstimate, Errors, Estimator, default_min_events
 from netcumulants.support.arrays import Array, Jagged, PerEvent, PerTrack
 
 
@@ -107,6 +107,7 @@ def estimate(
     estimator: Estimator = "unbiased",
     bin_width_correction: bool = True,
     min_events: int | None = None,
+    errors: Errors = "delta",
 ) -> Cumulants:
     """Turn the sums of an `Accumulator` into cumulants. For arrays that fit in memory, use `mixed_cumulants`.
 
@@ -123,6 +124,9 @@ def estimate(
         Average the cumulants of the multiplicity bins, and do not mix their events.
     min_events
         Neighbouring bins are pooled until they hold this many events. By default it is 50, and 300 from order 3.
+    errors
+        ``"fixed-bins"`` takes the number of events in each bin as given, as STAR does. That leaves the spread
+        between the bins out of the errors.
 
     Returns
     -------
@@ -135,11 +139,14 @@ def estimate(
     2.0
     """
     pool = (min_events or default_min_events(sums.order)) if bin_width_correction else math.inf
-    fit = ClassEstimate(sums.binned, low, high, estimator, pool)
+    fit = ClassEstimate(sums.binned, low, high, estimator, pool, errors)
     space, terms = fit.space, fit.space.listing
     values, covariance = np.zeros(len(terms)), np.zeros((len(terms), len(terms)))
     if fit.events:
-        values, covariance = fit.average(fit.pool_cumulants)[terms], fit.covariance(np.eye(space.size)[terms])
+        values, covariance = (
+            fit.average(fit.pool_cumulants)[terms],
+            fit.covariance(fit.linear(np.eye(space.size)[terms])),
+        )
     names = tuple(space.name(term, sums.variables) for term in terms)
     return Cumulants(names, *mask_unknown(values, covariance, space.degree[terms], fit.events), fit.events)
 
@@ -152,6 +159,7 @@ def mixed_cumulants(
     multiplicity: PerEvent = None,
     estimator: Estimator = "unbiased",
     min_events: int | None = None,
+    errors: Errors = "delta",
 ) -> Cumulants:
     """Compute efficiency-corrected mixed cumulants from arrays. To add up chunks, use an `Accumulator`.
 
@@ -170,6 +178,9 @@ def mixed_cumulants(
         ``"plugin"``.
     min_events
         Neighbouring bins are pooled until they hold this many events. By default it is 50, and 300 from order 3.
+    errors
+        ``"fixed-bins"`` takes the number of events in each bin as given, as STAR does. That leaves the spread
+        between the bins out of the errors.
 
     Returns
     -------
@@ -182,4 +193,4 @@ def mixed_cumulants(
     2.0
     """
     sums = Accumulator(list(charges), order).fill(charges, efficiency, multiplicity)
-    return estimate(sums, estimator=estimator, min_events=min_events)
+    return estimate(sums, estimator=estimator, min_events=min_events, errors=errors)

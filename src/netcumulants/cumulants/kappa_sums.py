@@ -109,6 +109,10 @@ def tracks_from_jagged(charges: Sequence[Jagged], efficiency: PerTrack) -> tuple
     *columns, efficiencies = ak.broadcast_arrays(*charges, 1.0 if efficiency is None else efficiency)
     if efficiencies.ndim != 2:
         raise ValueError("give one list of tracks for each event")
+    if efficiencies.layout.is_option or efficiencies.layout.content.is_option:
+        masked = [ak.any(ak.is_none(c, axis=axis)) for c in (*columns, efficiencies) for axis in (0, 1)]
+        if any(masked):
+            raise ValueError("some events or tracks are masked (None): select with array[mask], or use ak.drop_none")
     counts = ak.to_numpy(ak.num(efficiencies), allow_missing=False)
     *flat, flat_efficiency = (
         np.array(ak.to_numpy(ak.flatten(column), allow_missing=False), float) for column in (*columns, efficiencies)

@@ -1,10 +1,13 @@
 """The warnings of a result."""
 
-from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 
+from netcumulants.collision import Collision, mixture_of
 from netcumulants.config.schema import Config
-from netcumulants.estimation.estimates import ClassResult
+from netcumulants.config.streams import StreamKey
+from netcumulants.estimation.effects import effect_warnings
+from netcumulants.estimation.estimates import ClassResult, StreamResult
 from netcumulants.io.source import frame_warning
 from netcumulants.sums import Sums
 from netcumulants.sums.state import NO_COLLISION, OTHER_SPECIES, READ, UNKNOWN_SPECIES, counts_of
@@ -12,6 +15,7 @@ from netcumulants.sums.state import NO_COLLISION, OTHER_SPECIES, READ, UNKNOWN_S
 # By order: the events that a class, and on average each of its pools, needs for errors good to 10%.
 # docs/method.md has the pseudo-experiments behind them.
 _TRUSTED = {2: (1_000, 50), 4: (20_000, 300), 6: (1_000_000, 10_000)}
+_FAR_OFF = 0.25  # of the width of a class
 
 
 def _sample_size(config: Config, classes: Sequence[ClassResult]) -> list[str]:
@@ -69,12 +73,56 @@ def _species(counts: Mapping[str, int]) -> list[str]:
     return warnings
 
 
-def collect_warnings(sums: Sums, config: Config, nominal: Sequence[Sequence[ClassResult]]) -> list[str]:
-    warnings = [*sums.notes, *_inputs(sums), *_species(sums.counts)]
-    if 0 < sums.counts.get(READ, 0) == sums.counts.get(NO_COLLISION):
-        warnings.append(
-            "the input marks every event as having no collision; [input] keep_no_collision = true keeps them"
+def _samples(sums: Sums, simulates: bool) -> Iterator[str]:
+    records = sums.inputs.values()
+    if share := sums.sketch.duplicate_share:
+        yield (
+            f"about {share * 100:.2g}% of the events repeat others, which makes every error too small. Look for the "
+            "same events in two formats, a merged file beside its sources, or generator jobs with one seed"
         )
-    for classes in nominal:
-        warnings += _sample_size(config, classes)
+    if mixture := mixture_of(Collision(record.system, record.energy) for record in records):
+        yield mixture
+    seeds = Counter(record.seed for record in records if record.seed)
+    if simulates and (shared := [record.path for record in records if seeds[record.seed] > 1]):
+        yield (
+            f"{shared[0]} and {len(shared) - 1} more share a ROOT UUID and ran in separate jobs, so they share their "
+            'simulated losses and signals: set [input] seed_from = "content"'
+        )
+    if 0 < sums.counts.get(READ, 0) == sums.counts.get(NO_COLLISION):
+        yield "the input marks every event as having no collision; [input] keep_no_collision = true keeps them"
+
+
+def _classes(stream: StreamResult, reference: StreamResult | None) -> Iterator[str]:
+    spans = [found.centrality for found in stream.classes]
+    if far := [
+        f"{span.label} holds {span.held_low:.0f}-{span.held_high:.0f}%"
+        for span in spans
+        if max(abs(span.held_low - span.percent_low), abs(span.held_high - span.percent_high))
+        > _FAR_OFF * (span.percent_high - span.percent_low)
+    ]:
+        yield f"events with equal multiplicity stay together, so {', '.join(far)}; see classes.csv"
+    if unstable := [found for found in stream.classes if found.unstable]:
+        names = dict.fromkeys(name for found in unstable for name in found.unstable)
+        yield (
+            f"average-of-ratios is unstable for {', '.join(names)} in {', '.join(found.label for found in unstable)}, "
+            "where a bin's denominator can be near zero: use ratio-of-averages, or raise [centrality] min_events"
+        )
+    if reference and [(s.first, s.stop) for s in spans] != [
+        (f.centrality.first, f.centrality.stop) for f in reference.classes
+    ]:
+        yield (
+            f"{stream.key.selection} and its baseline have different percentile edges, which adds to their "
+            "differences: give [centrality] edges"
+        )
+
+
+def collect_warnings(sums: Sums, config: Config, streams: Mapping[StreamKey, StreamResult]) -> list[str]:
+    settings = [stream.variant.settings for stream in streams.values()]
+    simulates = any(own.efficiency.simulate or own.detector.simulate for own in settings)
+    warnings = [*sums.notes, *_inputs(sums), *_species(sums.counts), *_samples(sums, simulates)]
+    warnings += effect_warnings(sums, config, streams)
+    for stream in streams.values():
+        if stream.is_published:
+            warnings += _classes(stream, streams[stream.reference] if stream.reference else None)
+            warnings += _sample_size(config, stream.classes)
     return list(dict.fromkeys(warnings))

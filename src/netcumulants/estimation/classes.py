@@ -9,6 +9,7 @@ import numpy as np
 from netcumulants.config.schema import Centrality
 from netcumulants.selection.centrality import edge_bins
 from netcumulants.support.arrays import Array
+from netcumulants.support.indexing import offsets_of
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,8 @@ class CentralityClass:
     high: float = math.nan
     percent_low: float = math.nan
     percent_high: float = math.nan
+    held_low: float = math.nan  # the percentiles that its whole bins really span
+    held_high: float = math.nan
 
     @property
     def label(self) -> str:
@@ -43,12 +46,12 @@ def find_classes(settings: Centrality, bins: Array, counts: Array) -> list[Centr
     middle = 100 * (np.cumsum(counts) - counts / 2)
     places = np.searchsorted(middle, np.array(settings.percentiles) * counts.sum())
     ends = np.concatenate([bins[:1] + 1, bins]) if descending else np.concatenate([bins, bins[-1:] + 1])
-    classes = []
+    passed, classes = (100 * offsets_of(counts) / max(counts.sum(), 1)).tolist(), []
     for (start, stop), percents in zip(pairwise(places), pairwise(settings.percentiles), strict=True):
         if start == stop:
             classes.append(CentralityClass(0, 0, math.nan, math.nan, *percents))
         else:
             first, last = sorted((int(ends[start]), int(ends[stop])))
             low, high = (float(f"{edge * settings.width:.12g}") for edge in (first, last))
-            classes.append(CentralityClass(first, last, low, high, *percents))
+            classes.append(CentralityClass(first, last, low, high, *percents, passed[start], passed[stop]))
     return classes

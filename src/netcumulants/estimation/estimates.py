@@ -1,6 +1,6 @@
 """The finished numbers of an analysis, as plain data. Tables, figures, the report and the exports read only this."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
@@ -32,6 +32,7 @@ class ClassResult:
     cumulants: Cumulants
     npart: float
     pools: int
+    unstable: Sequence[str] = ()  # ratios that cannot be averaged over these pools
     difference: Difference | None = None  # from the stream's reference
     sources: Mapping[str, Array] = field(default_factory=dict)  # each one's systematic error
 
@@ -53,10 +54,9 @@ class ClassResult:
 
     @property
     def systematic(self) -> Array:
-        """The sources in quadrature, or NaN if there are none."""
-        if not self.sources:
-            return np.full(len(self.values), np.nan)
-        return np.asarray(np.sqrt(np.sum(np.square(list(self.sources.values())), axis=0)))
+        """The known sources in quadrature, or NaN if there are none."""
+        squares = np.square(list(self.sources.values())).reshape(-1, len(self.values))
+        return np.where(np.isnan(squares).all(axis=0), np.nan, np.sqrt(np.nansum(squares, axis=0)))
 
     @property
     def shares(self) -> dict[str, Array]:
@@ -71,6 +71,11 @@ class StreamResult:
     variant: Variant
     classes: list[ClassResult]
     reference: StreamKey | None = None  # what it is compared with
+
+    @property
+    def is_published(self) -> bool:
+        """Whether it is the last stage of a selection or of a scan point."""
+        return self.key.variation == NOMINAL and self.key.stage == final_stage(self.variant.stages)
 
     @property
     def differences(self) -> list[Difference]:

@@ -8,10 +8,10 @@ from dataclasses import replace
 from netcumulants.analysis.requests import check_requests
 from netcumulants.config.quantities import Quantities
 from netcumulants.config.schema import Config
-from netcumulants.config.streams import NOMINAL, StreamKey, final_stage
+from netcumulants.config.streams import NOMINAL, StreamKey
 from netcumulants.estimation.cautions import collect_warnings
 from netcumulants.estimation.estimates import ClassResult, Estimates, Purity, Quantity, StreamResult
-from netcumulants.estimation.measurement import difference, measure
+from netcumulants.estimation.measurement import Measurement, difference, measure
 from netcumulants.estimation.systematics import by_source
 from netcumulants.selection.variants import Variant, expand, partners
 from netcumulants.species import HADRONS
@@ -27,8 +27,13 @@ def _streams(
         for variant, own in zip(variants, quantities, strict=True)
         for stage in variant.stages
     }
-    measured = {key: measure(sums.streams[key], config, own) for key, (_, own) in owners.items()}
     references = partners(variants)
+    measured: dict[StreamKey, list[Measurement]] = {}
+    for key, (_, own) in owners.items():
+        # Percentiles of its own would jump by whole bins, which is no effect of the variation.
+        shares_edges = key.variation != NOMINAL and config.systematics.edges == "nominal"
+        classes = [found.result.centrality for found in measured[references[key]]] if shares_edges else None
+        measured[key] = measure(sums.streams[key], config, own, classes)
     differences = {key: list(map(difference, measured[key], measured[other])) for key, other in references.items()}
     varied: dict[StreamKey, dict[str, list[StreamKey]]] = defaultdict(lambda: defaultdict(list))
     for key, (variant, _) in owners.items():
@@ -67,7 +72,7 @@ def evaluate(sums: Sums, config: Config) -> Estimates:
     variants = expand(config)
     quantities = check_requests(config, variants)
     streams = _streams(sums, config, variants, quantities)
-    final = [streams[v.key(final_stage(v.stages))] for v in variants if v.variation == NOMINAL]
+    final = [stream for stream in streams.values() if stream.is_published]
     return Estimates(
         config=config,
         quantities=list(map(Quantity, quantities[0].names, quantities[0].factors)),
@@ -77,5 +82,5 @@ def evaluate(sums: Sums, config: Config) -> Estimates:
         tallies=sums.tallies,
         inputs=sums.inputs,
         skipped=sums.skipped,
-        warnings=collect_warnings(sums, config, [stream.classes for stream in final]),
+        warnings=collect_warnings(sums, config, streams),
     )

@@ -13,11 +13,14 @@ def by_source(shifts: Mapping[str, Sequence[Difference]], rule: Systematics) -> 
     """Each source's error, from the shifts of its variations.
 
     The Barlow check keeps only the part of a shift that its statistical error does not explain.
+    A variation that has no value, as in a class that it leaves empty, does not count.
     """
     errors = {}
     for source, variations in shifts.items():
         squares = np.array(
             [np.maximum(shift**2 - error**2, 0) if rule.barlow else shift**2 for shift, error in variations]
         )
-        errors[source] = np.sqrt(squares.mean(axis=0) if rule.combine == "rms" else squares.max(axis=0))
+        with np.errstate(invalid="ignore"):
+            mean = np.nansum(squares, axis=0) / (~np.isnan(squares)).sum(axis=0)
+        errors[source] = np.sqrt(mean if rule.combine == "rms" else np.fmax.reduce(squares))
     return errors

@@ -1,13 +1,15 @@
 """A run of events as flat buffers, which is what the kernels read, and its awkward form."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import awkward as ak
 import numpy as np
 
 from netcumulants.species import Species
 from netcumulants.support.arrays import Array, Events
+from netcumulants.support.decimals import as_typed
 from netcumulants.support.indexing import gather, offsets_of
 
 # The track column that holds an index into `EventBatch.species`.
@@ -75,14 +77,15 @@ class EventBatch:
             events={name: column[mask] for name, column in self.events.items()},
         )
 
-    def to_awkward(self) -> Events:
-        """Event records whose ``tracks`` are momentum vectors."""
+    def to_awkward(self, parameters: Mapping[str, Any] | None = None) -> Events:
+        """Event records whose ``tracks`` are momentum vectors, which carry `parameters`."""
         from vector.backends.awkward import behavior  # slow to import, and the command line never needs it
 
         columns = {name: column for name, column in self.tracks.items() if name != SPECIES}
         if SPECIES in self.tracks:
             columns |= {name: self.per_species(name) for name in ("pdg", "charge", "mass")}
-        tracks = ak.zip(columns, with_name="Momentum4D" if "mass" in columns else "Momentum3D")
+        kind = None if columns.keys().isdisjoint({"px", "phi"}) else "Momentum4D" if "mass" in columns else "Momentum3D"
+        tracks = ak.zip(columns, parameters=parameters, with_name=kind)
         return ak.zip({**self.events, "tracks": ak.unflatten(tracks, self.counts)}, depth_limit=1, behavior=behavior)
 
 
@@ -116,7 +119,7 @@ def regrouped(batches: Iterable[EventBatch], size: int) -> Iterator[EventBatch]:
 def with_defaults(events: dict[str, Array], count: int) -> dict[str, Array]:
     """Complete the event columns: a negative Npart or b is unknown, and Npart = 0 is no collision."""
     for name in ("npart", "b"):
-        values = np.asarray(events.get(name, np.full(count, np.nan)), float)
+        values = as_typed(np.asarray(events.get(name, np.full(count, np.nan))))
         events[name] = np.where(values < 0, np.nan, values)
     events["collided"] = (events["npart"] != 0) & (events.get("collided", True) != 0)
     return events

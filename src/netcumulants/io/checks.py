@@ -1,10 +1,13 @@
 """The values that no input may hold."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from netcumulants.errors import InputError
 from netcumulants.io.batch import EventBatch
 from netcumulants.support.arrays import Array
+from netcumulants.support.limits import MAX_PARTICLES_PER_EVENT
 
 
 def _require(batch: EventBatch, name: str, valid: Array, rule: str) -> None:
@@ -32,3 +35,11 @@ def check_columns(batch: EventBatch) -> None:
         _require(batch, "charge", tracks["charge"] == np.rint(tracks["charge"]), "a charge must be a whole number")
     if "y" in tracks:
         _require(batch, "y", np.isfinite(tracks["y"]), "momenta must be finite")
+
+
+def check_sizes(counts: Array, origin: str, entries: Sequence[int] | Array) -> None:
+    if counts.max(initial=0) > MAX_PARTICLES_PER_EVENT:
+        raise InputError(
+            f"{origin}, entry {entries[int(counts.argmax())]}: {counts.max()} particles are past the limit of "
+            f"{MAX_PARTICLES_PER_EVENT} per event"
+        )

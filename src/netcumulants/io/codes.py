@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from netcumulants.config.schema import Input
 from netcumulants.errors import InputError
 from netcumulants.species import Species, from_pdg, unknown
 from netcumulants.support.arrays import Array
@@ -26,6 +27,7 @@ _URQMD_MESONS = {
 _URQMD_BARYONS = ((2112, 2212), (1114, 2114, 2214, 2224), (3122,), (3112, 3212, 3222), (3312, 3322), (3334,))
 _URQMD_BARYON_TYPES = {"urqmd3.4": (1, 17, 27, 40, 49, 55), "urqmd4.0": (1, 24, 41, 54, 63, 69)}
 _URQMD_PDG_OFFSET = 1000
+_ANY_SIGN = 2
 # GEANT3's light nuclei, which `particle` does not convert.
 _GEANT3_NUCLEI = {45: 1000010020, 46: 1000010030, 47: 1000020040, 49: 1000020030}
 
@@ -34,6 +36,12 @@ _GEANT3_NUCLEI = {45: 1000010020, 46: 1000010030, 47: 1000020040, 49: 1000020030
 class CodeScheme:
     name: str = "pdg"
     private: Mapping[int, int] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, settings: Input, default: str = "pdg") -> "CodeScheme":
+        if settings.private_codes:
+            return cls("private", {int(code): pdg for code, pdg in settings.private_codes.items()})
+        return cls(settings.species_codes or default)
 
     def species(self, code: int, isospin: int, charge: int) -> Species:
         if self.name == "pdg":
@@ -88,10 +96,29 @@ def encode_species(
         raise InputError(f"there are more than {MAX_SPECIES} different species codes, so they are not species")
     codes: list[tuple[int, int]] = [(k, 0) if isospin is None else _unpacked(k) for k in distinct.tolist()]
     species = tuple(scheme.species(*pair, 0) for pair in codes)
-    if charge is None or all(kind.pdg for kind in species):
+    if charge is None:
         return species, index
+    expected = np.array([kind.sign if kind.pdg else _ANY_SIGN for kind in species], np.int8)
+    if (expected.take(index) == np.sign(charge)).all():
+        return species, index
+    signed = any(kind.pdg < 0 for kind in species) or scheme.name not in ("pdg", "private")
     distinct, index = factorize(_packed(index, charge, "charge"))
-    return tuple(scheme.species(*codes[place], q) for place, q in map(_unpacked, distinct.tolist())), index
+    pairs = map(_unpacked, distinct.tolist())
+    charged = [_with_charge(scheme.species(*codes[place], q), q, scheme.name, signed) for place, q in pairs]
+    merged = tuple(dict.fromkeys(charged))
+    return merged, np.array(list(map(merged.index, charged)), np.int32).take(index)
+
+
+def _with_charge(species: Species, charge: int, scheme: str, signed: bool) -> Species:
+    """Where the codes have no sign, the stored charge tells a particle from its antiparticle."""
+    if species.sign == np.sign(charge):
+        return species
+    if species.charge * charge < 0 and not signed:
+        return from_pdg(-species.pdg)
+    raise InputError(
+        f"a particle has the charge {charge:+d}, but its {scheme} code says {species} with charge {species.charge:+d}; "
+        "correct the mapping of charge or of pid, or leave one of them out"
+    )
 
 
 def _packed(key: Array, small: Array, what: str) -> Array:

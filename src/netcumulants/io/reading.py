@@ -1,6 +1,9 @@
 """The one way from any input to checked events."""
 
-from collections.abc import Iterable, Iterator, Mapping
+import sys
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import awkward as ak
@@ -8,12 +11,15 @@ import awkward as ak
 from netcumulants.config import load_config
 from netcumulants.config.schema import Input
 from netcumulants.errors import InputError
+from netcumulants.io.arrays import reading_parameters, settings_read_with
 from netcumulants.io.batch import EventBatch
 from netcumulants.io.checks import check_columns, check_momenta
+from netcumulants.io.identity import first_overlap
 from netcumulants.io.kinematics import complete_kinematics
 from netcumulants.io.paths import Inputs, expand_inputs
 from netcumulants.io.readers import reader_of
-from netcumulants.io.source import Item, Needs, Source
+from netcumulants.io.source import InMemory, Item, Needs, Source
+from netcumulants.io.spectators import flag_spectator_events
 from netcumulants.support.arrays import Events
 
 
@@ -21,35 +27,43 @@ def probe(item: Item, settings: Input) -> Source:
     return reader_of(item).probe(item, settings)
 
 
-def check_distinct(sources: Iterable[Source]) -> None:
-    seen: dict[str, Source] = {}
-    for source in sources:
-        for identity in source.covers:
-            if (first := seen.setdefault(identity, source)) is not source:
-                reason = "the same ROOT UUID" if source.tree else "the same content"
-                if source.identity != first.identity:
-                    reason = "a skim or a conversion of the same events"
-                raise InputError(f"{source.path} and {first.path} are the same file given twice ({reason})")
+def distinct(sources: Sequence[Source]) -> list[Source]:
+    """Refuse the same file twice, and give different files with one UUID their own random numbers."""
+    if twins := first_overlap((source, source.covers) for source in sources):
+        source, first = twins
+        reason = "the same ROOT UUID and first events" if source.tree else "the same content"
+        if source.identity != first.identity:
+            reason = "a skim or a conversion of the same events"
+        raise InputError(f"{source.path} and {first.path} are the same file given twice ({reason})")
+    seeds = Counter(source.seed for source in sources)
+    return [replace(source, seed=source.identity) if seeds[source.seed] > 1 else source for source in sources]
 
 
 def read_batches(
     source: Source, settings: Input, needs: Needs, start: int = 0, stop: int | None = None
 ) -> Iterator[EventBatch]:
     """The events of a range of entries. Pass them to `preselect` or to `check_momenta`."""
+    shift = source.shift_to_apply(settings)
     for batch in source.reader.read(source, settings, needs, start, stop):
         if "px" in batch.tracks:
             batch.tracks.pop("pt", None)
             batch.tracks.pop("eta", None)
         check_columns(batch)
-        if not source.skim and source.memory is None:
-            complete_kinematics(batch, settings)
+        flag_spectator_events(batch)
+        complete_kinematics(batch, shift, settings.rapidity_of)
         yield batch
 
 
+def whole_batch(events: Events) -> tuple[Source, EventBatch, Input]:
+    """Arrays for a single stage, and the settings that they were read with."""
+    settings = settings_read_with(events)
+    source = probe(InMemory(events), settings)
+    [batch] = read_batches(source, settings.model_copy(update={"chunk_particles": sys.maxsize // 2}), Needs())
+    return source, check_momenta(batch), settings
+
+
 def probe_all(files: Inputs, settings: Input) -> list[Source]:
-    sources = [probe(path, settings) for path in expand_inputs(files)]
-    check_distinct(sources)
-    return sources
+    return distinct([probe(path, settings) for path in expand_inputs(files)])
 
 
 def iterate_events(
@@ -80,10 +94,12 @@ def iterate_events(
     300
     """
     table = load_config({"input": settings or {}}).input
-    for source in probe_all(files, table):
+    sources = probe_all(files, table)
+    parameters = reading_parameters(sources, table)
+    for source in sources:
         needs = Needs(frozenset(event_branches), frozenset([*track_branches, *source.layout.tracks]))
         for batch in read_batches(source, table, needs):
-            yield check_momenta(batch).to_awkward()
+            yield check_momenta(batch).to_awkward(parameters)
 
 
 def read_events(

@@ -1,14 +1,22 @@
 """What is known about an input before its events are read, and the protocol of the readers that find it out."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
+from netcumulants.collision import Collision
 from netcumulants.config.schema import Column, Input
+from netcumulants.errors import ConfigError
 from netcumulants.io.batch import EventBatch
 from netcumulants.io.codes import CodeScheme
 from netcumulants.support.arrays import Events
 
+# The columns that mean something to the readers, and so are read whenever they are mapped.
+TRACK_ROLES = ("pid", "isospin", "charge", "px", "py", "pz", "pt", "eta", "y", "time")
+EVENT_ROLES = frozenset({
+    "npart", "b", "spectators", "collided", "collisions", "no_collision", "count", "event_number", "step", "steps",
+    "negative_unless_final", "test_particles",
+})  # fmt: skip
 _NOTABLE_ASYMMETRY = 0.1
 TEXT_WORK_PER_PARTICLE = 4
 
@@ -20,6 +28,7 @@ class Layout:
     events: dict[str, Column] = field(default_factory=dict)
     urqmd_codes: bool = False
     npart_may_be_unfilled: bool = False
+    has_spectators: bool = False
 
 
 @dataclass(frozen=True)
@@ -46,7 +55,7 @@ class Needs:
 class Source:
     reader: "Reader"
     path: str
-    identity: str  # the ROOT UUID, or a digest of a text file's beginning
+    identity: str  # made from its content
     layout: Layout
     scheme: CodeScheme
     size: int  # in bytes
@@ -57,6 +66,9 @@ class Source:
     generator: str = ""  # if the file names it
     made_from: tuple[str, ...] = ()  # for a skim or a converted file
     skim: dict[str, Any] = field(default_factory=dict)
+    seed: str = ""  # what its simulated losses and signals follow
+    collision: Collision = field(default_factory=Collision)
+    shifted_by: float = 0.0  # the rapidity shift that it holds already
     memory: EventBatch | None = None  # all the events, if they are no file
 
     def work_of(self, batch: EventBatch) -> float:
@@ -64,6 +76,15 @@ class Source:
         return (
             self.work * len(batch) / self.entries if self.entries else TEXT_WORK_PER_PARTICLE * int(batch.offsets[-1])
         )
+
+    def shift_to_apply(self, settings: Input) -> float:
+        """A shift that the input holds already is never made twice."""
+        if (self.shifted_by or self.skim) and settings.rapidity_shift not in (0, self.shifted_by):
+            raise ConfigError(
+                f"{self.path} holds a rapidity_shift of {self.shifted_by:g} already, and the config asks for "
+                f"{settings.rapidity_shift:g}: start from the unshifted events"
+            )
+        return 0.0 if self.shifted_by else settings.rapidity_shift
 
     @property
     def covers(self) -> list[str]:
@@ -88,6 +109,12 @@ class Reader(Protocol):
 
     def read(self, source: Source, settings: Input, needs: Needs, start: int, stop: int | None) -> Iterator[EventBatch]:
         """The events of a range of entries, in batches of about ``settings.chunk_particles``."""
+
+
+def idle_notes(settings: Input, keys: Iterable[str]) -> list[str]:
+    """Name those of these keys that are set, since they do nothing for some input."""
+    changed = settings.model_dump(exclude_defaults=True)
+    return [f"input.{key} has no effect on it" for key in keys if key in changed]
 
 
 def frame_warning(forward: int, backward: int) -> str | None:

@@ -12,6 +12,7 @@ from http.client import HTTPException
 from typing import Any
 
 import fsspec
+import xxhash
 
 from netcumulants.errors import InputError, NetcumulantsError
 
@@ -80,3 +81,8 @@ def with_random_access(path: str, error_type: type[NetcumulantsError]) -> Iterat
             elif "://" not in path:
                 open(path, "rb").close()
         yield path
+
+
+def start_digest(path: str) -> str:
+    with open_bytes(path) as (stream, size), blaming(path):
+        return f"{size} bytes starting with {xxhash.xxh3_64_hexdigest(stream.read(2**20))}"

@@ -7,6 +7,7 @@ from pathlib import Path
 from netcumulants.analysis.analysis import Analysis
 from netcumulants.config.fingerprint import first_difference
 from netcumulants.errors import MergeError
+from netcumulants.io.identity import uuid_of
 from netcumulants.io.source import Source
 from netcumulants.jobs.tasks import Partial
 from netcumulants.sums.storage import CHECKPOINT_FORMAT, read_archive, write_archive
@@ -22,8 +23,13 @@ def save_checkpoint(path: Path, state: Partial) -> None:
 
 def load_checkpoint(path: Path, analysis: Analysis, sources: Iterable[Source], skipped: Mapping[str, str]) -> Partial:
     current, present = analysis.empty(), {source.identity: source for source in sources}
-    parts = {}
+    parts, by_uuid = {}, {(uuid_of(identity), source.size): identity for identity, source in present.items()}
     for name, sums in read_archive(path, CHECKPOINT_FORMAT).items():
+        # Version 1 names a ROOT file by its UUID alone.
+        sums.inputs = {
+            by_uuid.get((identity, record.size), identity): record for identity, record in sums.inputs.items()
+        }
+        name = name if name == _TOTAL else next(iter(sums.inputs))
         if difference := first_difference(sums.fingerprint, current.fingerprint):
             raise MergeError(f"the checkpoint {path} was made with other settings: {difference}")
         if name != _TOTAL and name not in present:

@@ -5,16 +5,18 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from netcumulants.analysis.analysis import Analysis
-from netcumulants.config.loading import ConfigLike, load_config
+from netcumulants.config.loading import ConfigLike, load_config, named_files, plain
+from netcumulants.config.schema import Input
 from netcumulants.errors import ConfigError
 from netcumulants.io.batch import EventBatch
 from netcumulants.io.checks import check_momenta
 from netcumulants.io.paths import Inputs, PathLike
 from netcumulants.io.reading import probe_all, read_batches
-from netcumulants.io.root.records import CONVERSION_RECORD, provenance
+from netcumulants.io.root.records import CONVERSION_RECORD, mapping_digests, provenance
 from netcumulants.io.root.writer import star_layout, write_tree
-from netcumulants.io.source import Needs
+from netcumulants.io.source import EVENT_ROLES, TRACK_ROLES, Needs
 from netcumulants.jobs.skimming import write_skim
+from netcumulants.support.ownership import is_among
 
 
 def convert(
@@ -60,7 +62,8 @@ def convert(
     analysis = None if skim is None else Analysis(skim)
     settings = (analysis.config if analysis else load_config(config or {})).input
     sources, path, done = probe_all(files, settings), Path(output), 0.0
-    if path.exists() and any("://" not in source.path and path.samefile(source.path) for source in sources):
+    named = named_files(plain(analysis.config.model_copy(update={"input": Input()}))) if analysis else ()
+    if is_among(path, [*named, *(source.path for source in sources)]):
         raise ConfigError(f"{path} is also an input, and converting would overwrite it")
 
     whole = max(sum(source.work for source in sources), 1)
@@ -75,6 +78,13 @@ def convert(
         return write_skim(analysis.plan, sources, path, compression or "lz4", advance)
 
     carried: list[str] = []
+    shifts = {source.shifted_by + source.shift_to_apply(settings) for source in sources}
+    if len(shifts) > 1:
+        raise ConfigError("some of the inputs hold a rapidity_shift already, and the others would get none")
+    dropped = settings.tracks.keys() - {*TRACK_ROLES, "phi"} | settings.events.keys() - EVENT_ROLES
+    if dropped:
+        warn(f"the STAR layout has no place for the mapped columns {', '.join(sorted(dropped))}; --skim keeps them")
+    record = {"notes": carried, "input": mapping_digests(settings), "rapidity_shift": shifts.pop()}
 
     def batches() -> Iterator[EventBatch]:
         for source in sources:
@@ -96,12 +106,12 @@ def convert(
                 warn(f"{source.path}: {note}")
                 carried.append(f"converted from {source.path}: {note}")
 
-    identity = " ".join(["converted", *(source.identity for source in sources)])
+    identity = " ".join(["converted", *(source.seed for source in sources)])
     return write_tree(
         path,
         "urqmd",
         batches(),
         identity=identity,
         compression=compression or "zlib",
-        notes=lambda entries: provenance(CONVERSION_RECORD, sources, entries, notes=carried),
+        notes=lambda entries: provenance(CONVERSION_RECORD, sources, entries, **record),
     )

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from netcumulants.config.fingerprint import first_difference, flatten
@@ -10,9 +11,10 @@ from netcumulants.config.loading import plain
 from netcumulants.config.overrides import with_overrides
 from netcumulants.errors import ConfigError, MergeError
 from netcumulants.io.paths import PathLike
+from netcumulants.results.folder import write_result
 from netcumulants.results.result import Result
 from netcumulants.sums.state import Sums
-from netcumulants.sums.storage import load_sums
+from netcumulants.sums.storage import load_sums, sums_file
 
 
 def merge(
@@ -40,7 +42,8 @@ def merge(
     3
     """
     total, first = None, ""
-    for folder in [folders] if isinstance(folders, str | os.PathLike) else folders:
+    folders = [folders] if isinstance(folders, str | os.PathLike) else list(folders)
+    for folder in folders:
         sums = load_sums(folder)
         sums = replace(sums, config=plain(with_overrides(sums.config, sums.fingerprint, overrides)))
         try:
@@ -54,7 +57,9 @@ def merge(
         raise ConfigError("there is nothing to merge")
     result = Result(total)
     if output is not None:
-        result.write(output)
+        # The sums of a single job go into the new folder whole, so nothing is lost if they are replaced.
+        read = [str(sums_file(folder)) for folder in folders] if len(folders) > 1 else []
+        result.warnings += write_result(result.estimates, result.sums, Path(output), read)
     return result
 
 

@@ -1,28 +1,36 @@
 """A whole job: files in, a result out, with checkpoints on the way."""
 
+import itertools
+import os
 import time
 from collections.abc import Callable
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import Any
+
+import awkward as ak
 
 from netcumulants.analysis.analysis import Analysis
 from netcumulants.config.loading import ConfigLike
 from netcumulants.config.schema import Input
 from netcumulants.errors import ConfigError, InputError, NetcumulantsError
 from netcumulants.io.paths import Inputs, PathLike, expand_inputs
-from netcumulants.io.reading import check_distinct, probe
+from netcumulants.io.reading import distinct, probe
 from netcumulants.io.source import Source
 from netcumulants.jobs.backends import Backend, DaskBackend, LocalBackend
 from netcumulants.jobs.checkpoints import load_checkpoint, save_checkpoint
 from netcumulants.jobs.tasks import Partial, remaining_pieces, share_out
+from netcumulants.results.folder import check_folder
 from netcumulants.results.result import Result
 from netcumulants.sums import Sums
 from netcumulants.sums.state import READ
-from netcumulants.sums.storage import CHECKPOINT_FILE
-from netcumulants.support.atomic import check_writable, unfinished_copies
+from netcumulants.sums.storage import CHECKPOINT_FILE, is_own_archive
+from netcumulants.support.arrays import Events
+from netcumulants.support.atomic import unfinished_copies
+from netcumulants.support.ownership import check_replaceable
 from netcumulants.support.workers import available_cores
 
 
@@ -75,7 +83,7 @@ def _collect(
 
 def run(
     config: ConfigLike | Analysis,
-    files: Inputs | None = None,
+    files: Inputs | Events | None = None,
     *,
     output: PathLike | None = None,
     workers: int | None = None,
@@ -92,7 +100,8 @@ def run(
     config
         The path of a TOML file, a dict of the same shape, or an `Analysis`.
     files
-        Files, globs, folders, lists of files or URLs. By default they are those of the config.
+        Files, globs, folders, lists of files or URLs. By default they are those of the config. It can also be
+        events in memory, or an iterable of such chunks, which are analysed in this process.
     output
         A folder for the result, and for checkpoints on the way.
     workers
@@ -124,16 +133,27 @@ def run(
         raise ConfigError("resume needs the output folder that holds the checkpoint")
     checkpoint = None if output is None else Path(output) / CHECKPOINT_FILE
     if checkpoint:
-        check_writable(checkpoint.parent)
+        check_folder(checkpoint.parent, analysis.config)
+        check_replaceable(checkpoint, is_own_archive)
+    given = settings.files if files is None else files
+    given = [given] if isinstance(given, str | os.PathLike | ak.Array) else given
+    first = list(islice(rest := iter(given), 1))
+    if first and isinstance(first[0], ak.Array):
+        if client is not None or resume:
+            raise ConfigError("events in memory are analysed in this process, so they cannot go with client or resume")
+        result = Result(sum(map(analysis.process, itertools.chain(first, rest)), analysis.empty()))
+        if output is not None:
+            result.write(output)
+        return result
+
     backend: Backend = (
         LocalBackend(available_cores() if workers is None else workers) if client is None else DaskBackend(client)
     )
 
-    paths = expand_inputs(settings.files if files is None else files)
+    paths = expand_inputs([*first, *rest])
     probed = backend.map(partial(_probe, settings=settings, skip_bad_files=skip_bad_files), paths)
     skipped = {path: found for path, found in zip(paths, probed, strict=True) if isinstance(found, str)}
-    sources = [found for found in probed if isinstance(found, Source)]
-    check_distinct(sources)
+    sources = distinct([found for found in probed if isinstance(found, Source)])
     for source in sources:
         analysis.plan.check(source)
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from netcumulants.analysis.requests import check_requests
 from netcumulants.config.loading import validated
-from netcumulants.config.schema import Figure
+from netcumulants.config.schema import Config, Figure
 from netcumulants.config.streams import CORRECTED, EXCLUSIVE, MEASURED, TRUE, StreamKey
 from netcumulants.detector.model import detector_model
 from netcumulants.errors import ConfigError
@@ -194,17 +194,17 @@ def chart_of(estimates: Estimates, settings: Figure) -> Chart:
     return kinds[settings.kind](_Frame(estimates, settings))
 
 
-def planned_figures(estimates: Estimates) -> dict[str, Figure]:
+def planned_figures(config: Config) -> dict[str, Figure]:
     """Those of the config, and a default for the centrality and for each scan that they leave out."""
-    figures = dict(estimates.config.figures)
+    figures = dict(config.figures)
     defaults = {} if any(figure.kind == "centrality" for figure in figures.values()) else {"cumulants": Figure()}
-    for scan in estimates.config.scans.keys() - {figure.scan for figure in figures.values()}:
+    for scan in config.scans.keys() - {figure.scan for figure in figures.values()}:
         defaults[f"scan_{scan}"] = Figure(kind="scan", scan=scan)
     return dict(sorted(defaults.items())) | figures
 
 
 def requested_chart(estimates: Estimates, name: str | None, settings: Mapping[str, Any]) -> Chart:
-    planned = planned_figures(estimates)
+    planned = planned_figures(estimates.config)
     if name is not None and name not in planned:
         raise ConfigError(f"there is no figure {name!r}; there are {', '.join(planned)}")
     chosen = validated(Figure, (planned[name].model_dump() if name else {}) | dict(settings), "plot")

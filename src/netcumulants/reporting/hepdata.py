@@ -16,7 +16,7 @@ _MAX_TABLE_NAME = 64
 def _class_value(found: ClassResult) -> dict[str, Any]:
     span = found.centrality
     low, high = (span.low, span.high) if math.isnan(span.percent_low) else (span.percent_low, span.percent_high)
-    return {"low": low, "high": high} if math.isfinite(high - low) else {"value": found.label}
+    return {"low": low, "high": high} if not math.isnan(high - low) else {"value": found.label}
 
 
 def _point(value: float, statistical: float = 0.0, systematic: float = 0.0) -> dict[str, Any]:

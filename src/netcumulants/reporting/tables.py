@@ -78,12 +78,33 @@ def _systematics(estimates: Estimates) -> CsvTable:
     return CsvTable(("selection", "stage", "source", *_CLASS_COLUMNS, "quantity", "systematic", "share"), rows)
 
 
+def _classes(estimates: Estimates) -> CsvTable:
+    rows = [
+        (
+            name,
+            span.percent_low,
+            span.percent_high,
+            span.low,
+            span.high,
+            found.events,
+            found.npart,
+            span.held_low,
+            span.held_high,
+        )
+        for name in (estimates.selections if estimates.config.centrality.percentiles else ())
+        for found in estimates.stream(name).classes
+        for span in [found.centrality]
+    ]
+    return CsvTable(("selection", *_CLASS_COLUMNS, "held_low", "held_high"), rows)
+
+
 def _pid(estimates: Estimates) -> CsvTable:
     return CsvTable(Purity._fields, list(estimates.purities))
 
 
 TABLES: dict[str, Callable[[Estimates], CsvTable]] = {
     "cumulants": _cumulants,
+    "classes": _classes,
     "closure": _closure,
     "closure_summary": _closure_summary,
     "variations": _variations,

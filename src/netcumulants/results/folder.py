@@ -3,12 +3,14 @@
 import json
 import shutil
 import tempfile
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
 import tomli_w
 
-from netcumulants.config.loading import plain
+from netcumulants.config.loading import named_files, plain
+from netcumulants.config.schema import Config
 from netcumulants.errors import OutputError
 from netcumulants.estimation.estimates import Estimates
 from netcumulants.reporting import figures
@@ -16,12 +18,12 @@ from netcumulants.reporting.histograms import write_root
 from netcumulants.reporting.pages import as_report
 from netcumulants.reporting.painter import render_all
 from netcumulants.reporting.tables import TABLES
+from netcumulants.results.manifest import SUMMARY_FILE, Manifest
 from netcumulants.sums.state import Sums
 from netcumulants.sums.storage import SUMS_FILE, SUMS_FORMAT, write_archive
-from netcumulants.support.atomic import flush_to_disk
+from netcumulants.support.atomic import check_writable, flush_to_disk
+from netcumulants.support.ownership import file_digest
 from netcumulants.version import __version__
-
-_SUMMARY_FILE = "run.json"
 
 
 def _printable(text: str) -> bytes:
@@ -42,7 +44,7 @@ def _write_files(estimates: Estimates, sums: Sums, folder: Path) -> list[str]:
     settings = tomli_w.dumps(resolved)
     (folder / "resolved_config.toml").write_bytes(_printable(settings))
 
-    planned = figures.planned_figures(estimates)
+    planned = figures.planned_figures(estimates.config)
     charts = {name: figures.chart_of(estimates, wanted) for name, wanted in planned.items()}
     # A default figure is for a first look, and a PDF of it would take a sixth of a small run.
     jobs = {f"{name}.png": (chart, "png") for name, chart in charts.items()}
@@ -72,37 +74,46 @@ def _write_files(estimates: Estimates, sums: Sums, folder: Path) -> list[str]:
         "skipped_files": sums.skipped,
         "warnings": estimates.warnings,
         "files": files,
+        "digests": {name: file_digest(folder / name) for name in files},
     }
-    (folder / _SUMMARY_FILE).write_bytes(_printable(json.dumps(summary, indent=2, ensure_ascii=False)))
-    return [*files, _SUMMARY_FILE]
+    (folder / SUMMARY_FILE).write_bytes(_printable(json.dumps(summary, indent=2, ensure_ascii=False)))
+    # The summary moves in first, so that it vouches for the others even if the process is killed meanwhile.
+    return [SUMMARY_FILE, *files]
 
 
-def _earlier_files(folder: Path) -> set[Path]:
-    """What an earlier result put in this folder. Nothing else there is ever removed."""
-    try:
-        names = json.loads((folder / _SUMMARY_FILE).read_bytes())["files"]
-        return {folder / name for name in names if (folder / name).resolve().is_relative_to(folder.resolve())}
-    except (OSError, ValueError, KeyError, TypeError):
-        return set()
+def check_folder(folder: Path, config: Config) -> None:
+    """Find out before a long run whether its result has a place."""
+    check_writable(folder)
+    names = [SUMMARY_FILE, SUMS_FILE, "cumulants.csv", "resolved_config.toml", "report.html"]
+    names += [f"{name}.png" for name in figures.planned_figures(config)] + [f"{name}.pdf" for name in config.figures]
+    names += ["cumulants.root"] * config.output.root + ["hepdata/submission.yaml"] * bool(config.output.hepdata)
+    Manifest(folder, ()).check(names)
 
 
-def write_result(estimates: Estimates, sums: Sums, folder: Path) -> None:
+def write_result(estimates: Estimates, sums: Sums, folder: Path, more_inputs: Iterable[str] = ()) -> list[str]:
+    """Returns a warning for each file that had to be renamed."""
+    inputs = {*more_inputs, *named_files(sums.config), *(record.path for record in sums.inputs.values())}
     created = [path for path in (folder, *folder.parents) if not path.exists()]
     staging = None
     try:
         folder.mkdir(parents=True, exist_ok=True)
         staging = Path(tempfile.mkdtemp(prefix=".writing-", dir=folder))
         names = _write_files(estimates, sums, staging)
+        manifest = Manifest(folder, inputs)
+        manifest.check(names)
         for name in names:
             flush_to_disk(staging / name)
             (folder / name).parent.mkdir(exist_ok=True)
-            if (folder / name).is_dir():
-                raise OutputError(f"cannot write {folder / name}: a folder has that name")
-        stale = _earlier_files(folder) - {folder / name for name in names}
+        kept, stale = manifest.to_keep(names), manifest.stale(names)
+        for name, new_name in kept.items():
+            (folder / name).rename(folder / new_name)
         for name in names:
             (staging / name).replace(folder / name)
         for path in stale:
             path.unlink(missing_ok=True)
+        return [
+            f"{folder / name} was an input or had been edited, so it is kept as {new}" for name, new in kept.items()
+        ]
     except OSError as error:
         raise OutputError(f"cannot write the result to {folder}: {error.strerror or error}") from error
     finally:

@@ -160,7 +160,7 @@ class Result:
         Parameters
         ----------
         folder
-            It is made if need be. An earlier result in it is replaced.
+            It is made if need be. An earlier result in it is replaced, and nobody else's file is.
 
         Examples
         --------
@@ -168,7 +168,7 @@ class Result:
         """
         from netcumulants.results.folder import write_result
 
-        write_result(self.estimates, self.sums, Path(folder))
+        self.warnings += write_result(self.estimates, self.sums, Path(folder))
 
     def __repr__(self) -> str:
         from netcumulants.reporting.terminal import as_text

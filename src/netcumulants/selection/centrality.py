@@ -9,8 +9,8 @@ import numpy as np
 from netcumulants.config.schema import COUNTED_ESTIMATORS, Centrality
 from netcumulants.config.settings import Acceptance
 from netcumulants.errors import ConfigError, InputError
-from netcumulants.io.arrays import from_awkward
 from netcumulants.io.batch import EventBatch
+from netcumulants.io.reading import whole_batch
 from netcumulants.selection.preselection import ESTIMATOR_ETA, Envelope, is_counted, preselect
 from netcumulants.species import Species
 from netcumulants.support.arrays import Array, Events, PerEvent
@@ -48,9 +48,13 @@ def multiplicity(events: Events, estimator: str = "refmult2") -> PerEvent:
     """
     if estimator not in COUNTED_ESTIMATORS:
         raise ConfigError(f"unknown estimator {estimator!r}: use {', '.join(COUNTED_ESTIMATORS)}")
-    batch = from_awkward(events)
+    source, batch, _ = whole_batch(events)
     if stored_count(estimator) in batch.events:
         return ak.Array(batch.events[stored_count(estimator)])
+    if source.skim:
+        raise ConfigError(
+            f"a skim has dropped the tracks that {estimator} counts: pass its events, not only their tracks"
+        )
     return ak.Array(preselect(batch, Envelope(), estimator).counted)
 
 

@@ -1,6 +1,7 @@
 """Which events and tracks pass one selection's cuts, and what the detector shows of them."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
@@ -39,14 +40,20 @@ class Picker:
         return tpc | ({"tof_m2"} & mapped if self.method.uses_tof else set())
 
     def in_good_runs(self, tracks: Tracks) -> Array:
-        everything = np.ones(len(tracks.batch), bool)
-        return ~np.isin(tracks.event_column("run"), self._bad_runs) if self._bad_runs else everything
+        if not self._bad_runs:
+            return np.ones(len(tracks.batch), bool)
+        bad = np.isin(tracks.event_column("run"), self._bad_runs)
+        name = Path(self.settings.cuts.bad_runs_file or "cuts.bad_runs").name
+        tracks.effects[f"the bad-run list {name}, which starts with {self._bad_runs[0]}, matches no run"] += int(
+            bad.sum()
+        )
+        return ~bad
 
     def events(self, tracks: Tracks) -> Array:
         def compute() -> Array:
             mask = self.in_good_runs(tracks)
             for name, (low, high) in self.settings.cuts.event.items():
-                values = (tracks.multiplicity if name == "multiplicity" else tracks.event_column(name)).astype(float)
+                values = tracks.multiplicity if name == "multiplicity" else tracks.event_column(name)
                 mask &= (values >= low) & (values < high)
             return mask
 

@@ -12,6 +12,7 @@ from netcumulants.config.settings import Acceptance
 from netcumulants.errors import ConfigError
 from netcumulants.io.batch import SPECIES, EventBatch
 from netcumulants.io.checks import check_momenta
+from netcumulants.io.source import Source
 from netcumulants.species import Species, from_pdg, hadron_mass, standard_species, unknown
 from netcumulants.support.arrays import Array
 from netcumulants.support.indexing import gather
@@ -59,6 +60,11 @@ class Envelope:
 
     def wants(self, species: Species) -> bool:
         return (self.any_charged and species.charge != 0) or species.pdg in self.codes
+
+    def dropped_by(self, source: Source) -> str | None:
+        """What a skim lacks of this envelope. Arrays may hold the events of several skims."""
+        kept = source.skim.get("envelopes") or [source.skim["envelope"]] if source.skim else []
+        return next(filter(None, (Envelope(**fields).lacks(self) for fields in kept)), None)
 
     def lacks(self, other: "Envelope") -> str | None:
         """What `other` needs that lies outside this envelope."""

@@ -11,28 +11,33 @@ import awkward as ak
 import numpy as np
 
 from netcumulants.config import load_config
-from netcumulants.config.schema import Input
+from netcumulants.config.settings import Acceptance
 from netcumulants.config.variables import Definition, resolve_variable
-from netcumulants.errors import ConfigError
-from netcumulants.io.arrays import from_awkward
+from netcumulants.errors import ConfigError, InputError
+from netcumulants.io.arrays import flat_field, jagged_tracks
 from netcumulants.io.codes import CodeScheme, encode_species
+from netcumulants.io.reading import whole_batch
 from netcumulants.selection.efficiency.lookups import LookupCache
 from netcumulants.selection.efficiency.model import EfficiencyModel
+from netcumulants.selection.preselection import Envelope
 from netcumulants.selection.tracks import Tracks
 from netcumulants.species import HADRONS, TRUTH, Hypothesis
 from netcumulants.support.arrays import Array, Events, Jagged, PerEvent, PerTrack
+from netcumulants.support.decimals import as_typed
 
 Bounds = tuple[float, float] | None
 
 
-def _tracks(events: Events, multiplicity: PerEvent = None) -> Tracks:
-    batch = from_awkward(events)
+def _tracks(events: Events, multiplicity: PerEvent = None, acceptance: Acceptance | None = None) -> Tracks:
+    source, batch, settings = whole_batch(events)
+    if acceptance and (lacking := Envelope.around([acceptance], 0.0, False, []).dropped_by(source)):
+        raise ConfigError(f"this acceptance needs {lacking}, which the skim of these events dropped")
     if "position" not in batch.tracks:
         batch.tracks["position"] = np.arange(batch.offsets[-1]) - np.repeat(batch.offsets[:-1], batch.counts)
     values = np.full(len(batch), np.nan) if multiplicity is None else np.asarray(multiplicity)
     if values.shape != (len(batch),):
         raise ConfigError("multiplicity must hold one number for each event")
-    return Tracks(batch, values, Input())
+    return Tracks(batch, as_typed(values), settings)
 
 
 def _jagged(values: Array, tracks: Tracks) -> Jagged:
@@ -69,8 +74,8 @@ def acceptance_mask(
     >>> nc.acceptance_mask(tracks, pt=(0.4, 1.6), eta=(-0.5, 0.5)).tolist()
     [[False, True]]
     """
-    tracks = _tracks(events)
     acceptance = load_config({"acceptance": {"pt": pt, "eta": eta, "y": y}}).acceptance
+    tracks = _tracks(events, acceptance=acceptance)
     return _jagged(tracks.accepted(acceptance, _hypothesis(species)), tracks)
 
 
@@ -193,7 +198,14 @@ def track_charges(
     >>> {name: x.tolist() for name, x in charges.items()}
     {'Q': [[1.0, -1.0]], 'p': [[1.0, 0.0]], 'k': [[0.0, -1.0]]}
     """
-    species, index = encode_species(CodeScheme(), ak.to_numpy(ak.flatten(tracks["pdg"]), allow_missing=False))
+    tracks = jagged_tracks(tracks)
+    if "pdg" not in tracks.fields:
+        raise InputError(
+            f"the tracks have the fields {', '.join(tracks.fields)}, but need pdg: add it with ak.with_field"
+        )
+    codes, charge = (flat_field(tracks, name) if name in tracks.fields else None for name in ("pdg", "charge"))
+    assert codes is not None
+    species, index = encode_species(CodeScheme(), codes, None, charge)
     counts, out = ak.num(tracks["pdg"]), {}
     for name in variables:
         variable = resolve_variable(name, definitions or {})

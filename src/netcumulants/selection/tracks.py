@@ -1,5 +1,6 @@
 """The preselected tracks of some events, with all that selections derive from them computed once."""
 
+from collections import Counter
 from collections.abc import Callable, Hashable, Mapping
 from functools import cached_property
 from typing import Any, TypeVar
@@ -23,11 +24,17 @@ from netcumulants.species import (
     standard_species,
 )
 from netcumulants.support.arrays import Array
+from netcumulants.support.decimals import as_typed
 from netcumulants.support.indexing import gather
 from netcumulants.support.keyed_random import track_normals, track_uniforms
 
 DERIVED_COLUMNS = ("pt", "eta", "y", "p", "phi", "charge", "mass", "pdg", "multiplicity")
 _Value = TypeVar("_Value")
+
+
+def _as_double(name: str, values: Array) -> Array:
+    # No cut or bin has an edge in these.
+    return values.astype(float, copy=False) if name in ("px", "py", "pz") else as_typed(values)
 
 
 class Tracks:
@@ -45,6 +52,8 @@ class Tracks:
         # The reader has boosted the tracks if it knew their masses.
         self._shift = 0.0 if self.has_truth else settings.rapidity_shift
         self._stored_y_hypothesis = TRUTH if self.has_truth else Hypothesis.named(settings.rapidity_of)
+        # By the warning to give if it stays at zero: how many tracks or events a setting has touched.
+        self.effects: Counter[str] = Counter()
         self._cache: dict[Hashable, Any] = {}
 
     def __len__(self) -> int:
@@ -59,12 +68,12 @@ class Tracks:
     def stored(self, name: str) -> Array:
         if name not in self.batch.tracks:
             raise ConfigError(f"{self.batch.origin} has no track column {name!r}: add it to [input.tracks]")
-        return self.cached(("stored", name), lambda: self.batch.tracks[name].astype(float, copy=False))
+        return self.cached(("stored", name), lambda: _as_double(name, self.batch.tracks[name]))
 
     def event_column(self, name: str) -> Array:
         if name not in self.batch.events:
             raise ConfigError(f"{self.batch.origin} has no event column {name!r}: add it to [input.events]")
-        return self.batch.events[name]
+        return self.cached(("event", name), lambda: as_typed(self.batch.events[name]))
 
     @cached_property
     def pt(self) -> Array:
@@ -128,7 +137,7 @@ class Tracks:
                 case "multiplicity":
                     values = self.multiplicity.take(self.event[index])
                 case _ if name in self.batch.events and name not in tracks:
-                    values = self.batch.events[name].take(self.event[index])
+                    values = self.event_column(name).take(self.event[index])
                 case _:
                     values = self.stored(name)[index]
         return np.asarray(values)

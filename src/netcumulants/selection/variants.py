@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from netcumulants.config.loading import normalise
+from netcumulants.config.loading import normalise, plain
 from netcumulants.config.overrides import overridden
-from netcumulants.config.schema import Config
+from netcumulants.config.schema import Config, Scan
 from netcumulants.config.settings import Settings
 from netcumulants.config.streams import CORRECTED, EXCLUSIVE, MEASURED, NOMINAL, TRUE, StreamKey, final_stage
 from netcumulants.errors import ConfigError
@@ -43,6 +43,13 @@ class Variant:
         stages = tuple(stage for stage, wanted in present.items() if wanted)
         return stages if self.variation == NOMINAL else (final_stage(stages),)
 
+    @property
+    def where(self) -> str:
+        """The table of the config that made it."""
+        if self.variation != NOMINAL:
+            return f"variations.{self.variation}"
+        return f"scans.{self.scan}" if self.scan else f"selections.{self.selection}"
+
     def key(self, stage: str) -> StreamKey:
         return StreamKey(self.selection, self.variation, stage)
 
@@ -60,20 +67,31 @@ def _scan_label(value: Any) -> str:
     return f"{value:.12g}" if isinstance(value, float) else Path(value).name if isinstance(value, str) else str(value)
 
 
+def _scan_labels(scan: Scan) -> list[str]:
+    """Python objects go by their places, since stored sums keep only a description of them."""
+    labels = [_scan_label(plain(value)) for value in scan.values]
+    return [f"#{place}" if "<Python object " in label else label for place, label in enumerate(labels, 1)]
+
+
 def _scan_points(config: Config, selections: Mapping[str, Variant]) -> list[Variant]:
     points = []
     for name, scan in config.scans.items():
         for selection in scan.selections or selections:
             if selection not in selections:
                 raise ConfigError(f"scans.{name}: there is no selection {selection!r}")
-            for value in scan.values:
+            for value, shown in zip(scan.values, _scan_labels(scan), strict=True):
                 override = value
                 for part in reversed(scan.key.split(".")):
                     override = {part: override}
                 base = selections[selection]
                 settings = _overridden(base.settings, normalise(Settings, override, Path()), f"scans.{name}")
-                label = f"{selection}@{name}={_scan_label(value)}"
-                points.append(Variant(label, settings, base.baseline, selection, name, value))
+                label = f"{selection}@{name}={shown}"
+                baseline = base.baseline
+                if baseline in (scan.selections or selections):
+                    baseline = f"{baseline}@{name}={shown}"
+                elif scan.changes_the_truth:
+                    baseline = None
+                points.append(Variant(label, settings, baseline, selection, name, value))
     return points
 
 

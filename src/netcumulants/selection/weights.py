@@ -103,6 +103,15 @@ class Weigher:
         self._hypotheses = counted_hypotheses(variables)
         if fault := next(self._method.faults_with(variables, variant.settings.efficiency), None):
             raise ConfigError(f"selection {variant.selection}: {fault}")
+        unidentified = variant.settings.efficiency.averaged and any(variable.mixes_species for variable in variables)
+        if (
+            unidentified or self._method.tracked_as(Hypothesis.PROTON) == UNIDENTIFIED
+        ) and efficiency.limited_by_species:
+            user = "averaged = true" if unidentified else f"the method {variant.settings.pid.method}"
+            raise ConfigError(
+                f"selection {variant.selection}: {user} corrects with the efficiency of unidentified tracks, so "
+                f"{efficiency.limited_by_species[0]} cannot be limited by species"
+            )
 
     def _survivors(self, tracks: Tracks, picked: _Picked) -> _Picked:
         settings = self.variant.settings.efficiency

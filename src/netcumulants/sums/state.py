@@ -1,7 +1,7 @@
 """The mergeable state of an analysis. Sums add with ``+``, and each event counts once."""
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any
@@ -10,6 +10,9 @@ from netcumulants.config.fingerprint import first_difference
 from netcumulants.config.streams import StreamKey
 from netcumulants.cumulants.binned import BinnedSums
 from netcumulants.errors import MergeError
+from netcumulants.io.identity import first_overlap, uuid_of
+from netcumulants.sums.migration import from_version_1
+from netcumulants.sums.sketch import EventSketch
 from netcumulants.support.arrays import Array
 
 if TYPE_CHECKING:
@@ -18,6 +21,8 @@ if TYPE_CHECKING:
 # The keys of `Sums.counts`, which are also how the output words them.
 READ, NO_COLLISION, BAD_RUN, FAILED_CUTS = "read", "no collision", "in a bad run", "failed the event cuts"
 UNKNOWN_SPECIES, OTHER_SPECIES = "unknown species ", "other species in "
+# EFFECT starts a warning to give if its count is zero, unless some events were summed by a version that kept none.
+EFFECT, UNWATCHED = "effect: ", "unwatched"
 
 
 @dataclass(frozen=True)
@@ -33,6 +38,9 @@ class InputRecord:
     pions: list[int] = field(default_factory=lambda: [0, 0])  # forward and backward
     size: int = 0  # in bytes
     generator: str = ""
+    system: str | None = None
+    energy: float | None = None
+    seed: str = ""  # what its simulated losses and signals follow
 
     @property
     def entries_read(self) -> int:
@@ -59,12 +67,12 @@ def counts_of(counts: Mapping[str, int], prefix: str) -> dict[str, int]:
     return {key.removeprefix(prefix): count for key, count in counts.items() if key.startswith(prefix) and count}
 
 
-def _check_origins_distinct(inputs: Iterable[InputRecord]) -> None:
-    seen: dict[str, InputRecord] = {}
-    for record in inputs:
-        for identity in record.covers:
-            if (first := seen.setdefault(identity, record)) is not record:
-                raise MergeError(f"{record.path} and {first.path} hold the same events, which would be counted twice")
+def _with_full_identities(
+    inputs: Mapping[str, InputRecord], others: Mapping[str, InputRecord]
+) -> dict[str, InputRecord]:
+    """Name the files of version 1 as `others` do."""
+    known = {(uuid_of(identity), record.size, record.entries): identity for identity, record in others.items()}
+    return {known.get((identity, r.size, r.entries), identity): r for identity, r in inputs.items()}
 
 
 @dataclass(repr=False, eq=False)
@@ -86,17 +94,24 @@ class Sums:
     tallies: dict[str, Array] = field(default_factory=dict)
     inputs: dict[str, InputRecord] = field(default_factory=dict)  # by identity
     skipped: dict[str, str] = field(default_factory=dict)  # why each bad file was left out
+    sketch: EventSketch = field(default_factory=EventSketch)
 
     def __add__(self, other: "Sums") -> "Sums":
         if not isinstance(other, Sums):
             return NotImplemented
         if difference := first_difference(self.fingerprint, other.fingerprint):
             raise MergeError(f"sums with different settings cannot be added: {difference}")
-        inputs = added(self.inputs, other.inputs)
-        _check_origins_distinct(inputs.values())
+        inputs = added(
+            _with_full_identities(self.inputs, other.inputs), _with_full_identities(other.inputs, self.inputs)
+        )
+        if twins := first_overlap((record, record.covers) for record in inputs.values()):
+            raise MergeError(f"{twins[0].path} and {twins[1].path} hold the same events, which would be counted twice")
         read = {record.path for record in inputs.values()}
         return replace(
             self,
+            fingerprint=other.fingerprint | self.fingerprint,
+            notes=list(dict.fromkeys([*self.notes, *other.notes])),
+            sketch=self.sketch + other.sketch,
             streams=added(self.streams, other.streams),
             counts=added(self.counts, other.counts),
             tallies=added(self.tallies, other.tallies),
@@ -111,9 +126,11 @@ class Sums:
         return f"<Sums of {self.counts.get(READ, 0)} events for {len(self.streams)} selections and stages>"
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """Pickles of the first release hold an `Accumulator` under a plain tuple for each stream."""
         self.__dict__.update(state)
-        self.streams = {StreamKey(*key): getattr(sums, "binned", sums) for key, sums in self.streams.items()}
+        if "sketch" not in state:  # a pickle of version 1, with an `Accumulator` under a plain tuple for each stream
+            self.streams = {StreamKey(*key): sums.binned for key, sums in state["streams"].items()}
+            self.sketch = EventSketch()
+            upgrade(self)
 
     # These two are the only shortcuts to a higher layer.
 
@@ -156,3 +173,10 @@ class Sums:
         from netcumulants.sums.storage import save_sums
 
         save_sums(self, path)
+
+
+def upgrade(sums: Sums) -> None:
+    """From format version 1."""
+    sums.counts = sums.counts | {UNWATCHED: 1}
+    sums.fingerprint, sums.streams, notes = from_version_1(sums.config, sums.fingerprint, sums.streams)
+    sums.notes = [*sums.notes, *notes]

@@ -5,6 +5,7 @@ import os
 import zipfile
 import zlib
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -15,12 +16,16 @@ from netcumulants.config.streams import StreamKey
 from netcumulants.cumulants.binned import BinArrays, BinnedSums
 from netcumulants.errors import MergeError
 from netcumulants.sums import InputRecord, Sums
+from netcumulants.sums.sketch import EventSketch
+from netcumulants.sums.state import upgrade
 from netcumulants.support.atomic import replacing
+from netcumulants.support.ownership import check_replaceable
 from netcumulants.version import __version__
 
 SUMS_FILE, CHECKPOINT_FILE = "sums.npz", "checkpoint.npz"
 SUMS_FORMAT, CHECKPOINT_FORMAT = "netcumulants sums", "netcumulants checkpoint"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+_DAMAGE = (ValueError, LookupError, TypeError, EOFError, NotImplementedError, zipfile.BadZipFile, zlib.error)
 
 
 def write_archive(path: Path, kind: str, parts: Mapping[str, Sums]) -> None:
@@ -36,20 +41,26 @@ def write_archive(path: Path, kind: str, parts: Mapping[str, Sums]) -> None:
         for number, stream in enumerate(sums.streams.values()):
             arrays |= {f"{place}/stream{number}/{key}": array for key, array in stream.arrays._asdict().items()}
         arrays |= {f"{place}/tally{number}": tally for number, tally in enumerate(sums.tallies.values())}
+        arrays[f"{place}/sketch"] = np.stack([sums.sketch.hashes, sums.sketch.repeats])
     with path.open("wb") as file:
         np.savez(file, header=np.frombuffer(json.dumps(header).encode(), np.uint8), **arrays)
 
 
-def _read_part(archive: Any, place: int, part: Mapping[str, Any]) -> Sums:
+def _read_part(archive: Any, place: int, part: Mapping[str, Any], version: int) -> Sums:
     streams = {
         StreamKey(*key): BinnedSums.of(BinArrays(*(archive[f"{place}/stream{number}/{n}"] for n in BinArrays._fields)))
         for number, key in enumerate(part["streams"])
     }
     tallies = {name: archive[f"{place}/tally{number}"] for number, name in enumerate(part["tallies"])}
     inputs = {identity: InputRecord(**record) for identity, record in part["inputs"].items()}
-    return Sums(
+    sums = Sums(
         part["config"], part["fingerprint"], streams, part["notes"], part["counts"], tallies, inputs, part["skipped"]
     )
+    if version == 1:
+        upgrade(sums)
+    else:
+        sums.sketch = EventSketch(*archive[f"{place}/sketch"])
+    return sums
 
 
 def read_archive(path: Path, kind: str) -> dict[str, Sums]:
@@ -61,17 +72,29 @@ def read_archive(path: Path, kind: str) -> dict[str, Sums]:
             if header["version"] > FORMAT_VERSION:
                 raise MergeError(f"{path} has format version {header['version']}: upgrade netcumulants to read it")
             return {
-                name: _read_part(archive, place, part) for place, (name, part) in enumerate(header["parts"].items())
+                name: _read_part(archive, place, part, header["version"])
+                for place, (name, part) in enumerate(header["parts"].items())
             }
     except OSError as error:
         raise MergeError(f"cannot read {path}: {error.strerror or error}") from None
-    except (ValueError, LookupError, TypeError, EOFError, NotImplementedError, zipfile.BadZipFile, zlib.error) as error:
+    except _DAMAGE as error:
         raise MergeError(f"{path} is damaged, or is no {kind} file ({error})") from None
 
 
+def is_own_archive(path: Path) -> bool:
+    with suppress(OSError, *_DAMAGE), path.open("rb") as file, np.lib.npyio.NpzFile(file) as archive:
+        return json.loads(archive["header"].tobytes())["format"] in (SUMS_FORMAT, CHECKPOINT_FORMAT)
+    return False
+
+
 def save_sums(sums: Sums, path: str | os.PathLike[str]) -> None:
+    check_replaceable(Path(path), is_own_archive)
     with replacing(Path(path)) as scratch:
         write_archive(scratch, SUMS_FORMAT, {"total": sums})
+
+
+def sums_file(path: str | os.PathLike[str]) -> Path:
+    return Path(path, SUMS_FILE) if Path(path).is_dir() else Path(path)
 
 
 def load_sums(path: str | os.PathLike[str]) -> Sums:
@@ -92,9 +115,6 @@ def load_sums(path: str | os.PathLike[str]) -> Sums:
     >>> nc.load_sums("sums.npz")
     <Sums of 100 events for 1 selections and stages>
     """
-    file = Path(path)
-    if file.is_dir():
-        if (file / CHECKPOINT_FILE).exists():
-            raise MergeError(f"{file} holds a run that did not finish: complete it with --resume")
-        file /= SUMS_FILE
-    return read_archive(file, SUMS_FORMAT)["total"]
+    if Path(path, CHECKPOINT_FILE).exists():
+        raise MergeError(f"{path} holds a run that did not finish: complete it with --resume")
+    return read_archive(sums_file(path), SUMS_FORMAT)["total"]

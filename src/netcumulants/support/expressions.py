@@ -1,127 +1,195 @@
-"""Arithmetic that users type: ratios, efficiency formulas and TF1 bodies.
+"""Arithmetic that users type: ratios, efficiency formulas, TF1 bodies, mappings and cuts.
 
-The text is parsed to a syntax tree and walked with numpy. Nothing is ever executed.
+The text is parsed to a tree and walked with numpy. Nothing is ever executed.
 """
 
-import ast
 import math
 import re
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from netcumulants.support.expression_functions import FUNCTIONS, Function
+
 _MAX_LENGTH = 2000
+_NUMBER = r"(?P<number>(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)"
+_OPERATOR = r"(?P<operator>\*\*|&&|\|\||[<>=!]=|[-+*/^<>!?:(),\[\]])"
+_TOKEN_WITH_TERMS = re.compile(rf"\s*(?:{_NUMBER}|(?P<name>\w*\[[^\[\]]*\]|\w+(?:::\w+)*)|{_OPERATOR})")
+_TOKEN_WITH_PATHS = re.compile(rf"\s*(?:{_NUMBER}|(?P<name>`[^`]+`|\w+(?:(?:::|\.)\w+)*)|{_OPERATOR})")
+_WORDS = {"and": "&&", "or": "||", "not": "not"}
 
 
-def _erf(value: Any) -> Any:
-    from scipy.special import erf  # slow to import, and rarely needed
-
-    return erf(value)
+def _truth(compare: Callable[..., Any]) -> Callable[..., Any]:
+    return lambda *operands: compare(*operands) * 1.0
 
 
-_FUNCTIONS: dict[str, tuple[Callable[..., Any], int]] = {
-    "abs": (np.abs, 1),
-    "fabs": (np.abs, 1),
-    "atan": (np.arctan, 1),
-    "cos": (np.cos, 1),
-    "cosh": (np.cosh, 1),
-    "erf": (_erf, 1),
-    "erfc": (lambda value: 1 - _erf(value), 1),
-    "exp": (np.exp, 1),
-    "log": (np.log, 1),
-    "log10": (np.log10, 1),
-    "max": (np.maximum, 2),
-    "min": (np.minimum, 2),
-    "pow": (np.power, 2),
-    "power": (np.power, 2),
-    "sin": (np.sin, 1),
-    "sinh": (np.sinh, 1),
-    "sq": (np.square, 1),
-    "sqrt": (np.sqrt, 1),
-    "tanh": (np.tanh, 1),
+def is_true(values: Any) -> Any:
+    """NaN, which stands for a missing value, is false."""
+    return np.abs(values) > 0
+
+
+# How tightly each binds, and what it does.
+_BINARY: dict[str, tuple[int, Callable[..., Any]]] = {
+    "||": (2, _truth(lambda left, right: is_true(left) | is_true(right))),
+    "&&": (3, _truth(lambda left, right: is_true(left) & is_true(right))),
+    "==": (5, _truth(np.equal)),
+    "!=": (5, _truth(lambda left, right: np.less(left, right) | np.greater(left, right))),
+    "<": (6, _truth(np.less)),
+    "<=": (6, _truth(np.less_equal)),
+    ">": (6, _truth(np.greater)),
+    ">=": (6, _truth(np.greater_equal)),
+    "+": (7, np.add),
+    "-": (7, np.subtract),
+    "*": (8, np.multiply),
+    "/": (8, np.divide),
+    "^": (10, np.power),
 }
-_OPERATORS: dict[type, Callable[..., Any]] = {
-    ast.Add: np.add,
-    ast.Sub: np.subtract,
-    ast.Mult: np.multiply,
-    ast.Div: np.divide,
-    ast.Pow: np.power,
-    ast.USub: np.negative,
-    ast.UAdd: np.positive,
-    ast.Lt: lambda left, right: np.less(left, right) * 1.0,
-    ast.LtE: lambda left, right: np.less_equal(left, right) * 1.0,
-    ast.Gt: lambda left, right: np.greater(left, right) * 1.0,
-    ast.GtE: lambda left, right: np.greater_equal(left, right) * 1.0,
+_CHOICE, _NOT, _COMPARISONS, _UNARY = 1, 4, (5, 6), 9
+_OPERATIONS: dict[str, Callable[..., Any]] = {name: apply for name, (_, apply) in _BINARY.items()} | {
+    "negative": np.negative,
+    "!": _truth(lambda value: np.equal(value, 0)),
+    "?": lambda condition, one, other: np.where(is_true(condition), one, other),
+    "//": lambda left, right: np.trunc(np.divide(left, right)),
 }
-_BRACKETED = re.compile(r"\w*\[[^\[\]]*\]")
+SUBSCRIPT = "[]"
 
-# A number, a name, or (operator type or function name, operands).
-_Node = float | str | tuple[type | str, tuple["_Node", ...]]
+
+class Dialect(NamedTuple):
+    functions: Mapping[str, Function] = FUNCTIONS
+    constants: Mapping[str, float] = {"pi": math.pi}
+    cpp: bool = False  # whole numbers divide as in C++, where 1/2 is 0
+    branches: bool = False  # names may hold dots, and a[i] is a look-up; otherwise c[p^2] and [0] are names
+
+
+class Node(NamedTuple):
+    """A number, a name, or an operation or function with its operands."""
+
+    head: float | str
+    operands: tuple["Node", ...] | None = None
+    is_integer: bool = False
+
+    def names(self) -> Iterator[str]:
+        if self.operands is None and isinstance(self.head, str):
+            yield self.head
+        for operand in self.operands or ():
+            yield from operand.names()
+
+
+class _Parser:
+    def __init__(self, text: str, dialect: Dialect) -> None:
+        self._text, self._dialect = text, dialect
+        self._tokens: list[tuple[str, str]] = []
+        position, pattern = 0, _TOKEN_WITH_PATHS if dialect.branches else _TOKEN_WITH_TERMS
+        while text[position:].strip():
+            if (match := pattern.match(text, position)) is None:
+                raise self._error(text[position:].strip()[0])
+            word, position = match.group().strip(), match.end()
+            kind = "operator" if word in _WORDS else str(match.lastgroup)
+            self._tokens.append((kind, _WORDS.get(word, "^" if word == "**" else word)))
+        self._tokens = [("end", "the end"), *reversed(self._tokens)]
+
+    def _error(self, word: str) -> ValueError:
+        return ValueError(f"cannot read the formula {self._text!r} at {word!r}")
+
+    def _take(self, operator: str, required: bool = False) -> bool:
+        found = self._tokens[-1] == ("operator", operator)
+        if required and not found:
+            raise self._error(self._tokens[-1][1])
+        return found and bool(self._tokens.pop())
+
+    def whole(self) -> Node:
+        root = self._expression()
+        if len(self._tokens) > 1:
+            raise self._error(self._tokens[-1][1])
+        return root
+
+    def _expression(self, loosest: int = 0) -> Node:
+        left, compared = self._operand(), None
+        while (operator := self._tokens[-1][1]) in _BINARY and (binding := _BINARY[operator][0]) >= loosest:
+            self._tokens.pop()
+            right = self._expression(_UNARY if operator == "^" else binding + 1)
+            whole = left.is_integer and right.is_integer and operator != "^"
+            if binding in _COMPARISONS and compared and not self._dialect.cpp:  # 0 < x < 1
+                left = Node("&&", (left, Node(operator, (compared, right))))
+            else:
+                is_test = self._dialect.cpp and binding <= max(_COMPARISONS)
+                left = Node("//" if whole and operator == "/" else operator, (left, right), whole or is_test)
+            compared = right if binding in _COMPARISONS else None
+        if loosest <= _CHOICE and self._take("?"):
+            one, _, other = self._expression(), self._take(":", required=True), self._expression()
+            return Node("?", (left, one, other), one.is_integer and other.is_integer)
+        return left
+
+    def _operand(self) -> Node:
+        kind, word = self._tokens.pop()
+        if kind == "number":
+            whole = self._dialect.cpp and word.isdecimal()
+            return Node(float(int(word, 8 if word.startswith("0") else 10) if whole else word), None, whole)
+        if kind == "name":
+            return self._call(word) if self._take("(") else self._name(word)
+        if word in ("-", "+", "!", "not"):
+            inner = self._expression(_NOT if word == "not" else _UNARY)
+            if word == "+":
+                return inner
+            return (
+                Node("negative", (inner,), inner.is_integer) if word == "-" else Node("!", (inner,), self._dialect.cpp)
+            )
+        if word != "(":
+            raise self._error(word)
+        inner = self._expression()
+        self._take(")", required=True)
+        return inner
+
+    def _name(self, word: str) -> Node:
+        if word in self._dialect.constants:
+            return Node(self._dialect.constants[word])
+        node = Node(word.strip("`") if self._dialect.branches else "".join(word.split()))
+        while self._dialect.branches and self._take("["):
+            node = Node(SUBSCRIPT, (node, self._expression()))
+            self._take("]", required=True)
+        return node
+
+    def _call(self, word: str) -> Node:
+        name, arguments = word.removeprefix("TMath::").removeprefix("std::").lower(), list[Node]()
+        if name not in self._dialect.functions:
+            known = ", ".join(self._dialect.functions)
+            raise ValueError(f"the formula {self._text!r} calls {word}, but may call only {known}")
+        while not self._take(")"):
+            self._take(",", required=True) if arguments else None
+            arguments.append(self._expression())
+        function = self._dialect.functions[name]
+        if len(arguments) not in function.arguments:
+            raise ValueError(f"the formula {self._text!r} gives {word} {len(arguments)} arguments")
+        return Node(name, tuple(arguments), function.keeps_integers and all(a.is_integer for a in arguments))
 
 
 class Expression:
-    """A formula. `names` holds its variables; a bracketed term such as ``c[p^2]`` or ``[0]`` is one name.
+    """A formula. `names` holds its variables.
 
     >>> float(Expression("2 * c[p^2] / x^2")({"c[p^2]": 8.0, "x": 2.0}))
     4.0
     """
 
-    def __init__(self, text: str, functions: tuple[str, ...] = tuple(_FUNCTIONS)) -> None:
+    def __init__(self, text: str, dialect: Dialect | None = None) -> None:
         if len(text) > _MAX_LENGTH:
             raise ValueError(f"a formula may have at most {_MAX_LENGTH} characters")
-        self.text = text
-        self.names: list[str] = []
-        self._functions = functions
-        self._terms: dict[str, str] = {}
-        source = _BRACKETED.sub(self._name_term, " ".join(text.split())).replace("TMath::", "").replace("^", "**")
+        self.text, self._dialect = text, dialect or Dialect()
         try:
-            if "#" in source:
-                raise SyntaxError
-            self._root = self._convert(ast.parse(source.strip(), mode="eval").body)
-        except (SyntaxError, RecursionError, OverflowError):
-            raise ValueError(f"cannot read the formula {text!r}") from None
+            self.root = _Parser(text, self._dialect).whole()
+            self.names = list(dict.fromkeys(self.root.names()))
+        except RecursionError:
+            raise ValueError(f"the formula {text!r} is nested too deeply") from None
 
-    def _name_term(self, match: re.Match[str]) -> str:
-        placeholder = f"_term{len(self._terms)}"
-        self._terms[placeholder] = match.group().replace(" ", "")
-        return placeholder
-
-    def _convert(self, node: ast.expr) -> _Node:
-        match node:
-            case ast.Constant(value=float() | int() as number) if not isinstance(number, bool):
-                return float(number)
-            case ast.Name(id="pi"):
-                return math.pi
-            case ast.Name(id=name):
-                name = self._terms.get(name, name)
-                if name not in self.names:
-                    self.names.append(name)
-                return name
-            case ast.UnaryOp(op=op, operand=operand) if type(op) in _OPERATORS:
-                return type(op), (self._convert(operand),)
-            case ast.BinOp(left=left, op=op, right=right) | ast.Compare(left=left, ops=[op], comparators=[right]) if (
-                type(op) in _OPERATORS
-            ):
-                return type(op), (self._convert(left), self._convert(right))
-            case ast.Call(func=ast.Name(id=name), args=args, keywords=[]) if (
-                name.lower() in self._functions and len(args) == _FUNCTIONS[name.lower()][1]
-            ):
-                return name.lower(), tuple(self._convert(argument) for argument in args)
-        raise ValueError(
-            f"the formula {self.text!r} may hold only numbers, names, + - * / ^ and the functions "
-            + ", ".join(self._functions)
-        )
+    def apply(self, head: str, operands: Sequence[Any]) -> Any:
+        """One operation or function of the tree."""
+        with np.errstate(all="ignore"):
+            return (_OPERATIONS.get(head) or self._dialect.functions[head].apply)(*operands)
 
     def __call__(self, values: Mapping[str, Any]) -> Any:
-        def walk(node: _Node) -> Any:
-            if isinstance(node, float):
-                return node
-            if isinstance(node, str):
-                return values[node]
-            operation, operands = node
-            apply = _FUNCTIONS[operation][0] if isinstance(operation, str) else _OPERATORS[operation]
-            return apply(*map(walk, operands))
+        def walk(node: Node) -> Any:
+            if isinstance(node.head, float):
+                return node.head
+            return values[node.head] if node.operands is None else self.apply(node.head, list(map(walk, node.operands)))
 
-        with np.errstate(all="ignore"):
-            return walk(self._root)
+        return walk(self.root)

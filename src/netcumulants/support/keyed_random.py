@@ -8,7 +8,7 @@ from netcumulants.support.kernels import inlined, kernel
 
 
 @inlined
-def _mix(state: np.uint64) -> np.uint64:
+def mix(state: np.uint64) -> np.uint64:
     """The SplitMix64 output function."""
     state = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     state = (state ^ (state >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
@@ -20,7 +20,7 @@ def hashed(keys: Array, owner: Array, counter: Array) -> Array:
     """Output number counter[i] of the SplitMix64 stream that keys[owner[i]] seeds."""
     out = np.empty(len(owner), np.uint64)
     for i in range(len(owner)):
-        out[i] = _mix(keys[owner[i]] + np.uint64(counter[i] + 1) * np.uint64(0x9E3779B97F4A7C15))
+        out[i] = mix(keys[owner[i]] + np.uint64(counter[i] + 1) * np.uint64(0x9E3779B97F4A7C15))
     return out
 
 

@@ -8,17 +8,19 @@ import numpy as np
 from netcumulants.config.schema import Column, Input
 from netcumulants.errors import InputError
 from netcumulants.io.batch import SPECIES, EventBatch, with_defaults
+from netcumulants.io.checks import check_sizes
 from netcumulants.io.codes import encode_species
+from netcumulants.io.identity import uuid_of
 from netcumulants.io.root.layouts import check_branches
 from netcumulants.io.root.trees import Tree, open_root
-from netcumulants.io.source import Layout, Needs, Source
+from netcumulants.io.source import TRACK_ROLES, Layout, Needs, Source
+from netcumulants.io.spectators import UNFLAGGED
 from netcumulants.species import Species
 from netcumulants.support.arrays import Array
 from netcumulants.support.indexing import offsets_of
 from netcumulants.support.keyed_random import event_keys
 from netcumulants.support.limits import MAX_PARTICLES_PER_EVENT
 
-_CORE_TRACK_COLUMNS = ("pid", "isospin", "charge", "px", "py", "pz", "pt", "eta", "y", "time")
 _SKIM_TRACK_COLUMNS = (SPECIES, "position", "stored_y")
 MAX_BATCH_ENTRIES = 200_000
 _MAX_PREALLOCATED = 10_000_000
@@ -91,11 +93,7 @@ def read_track_columns(
                 f"{tree.path}, entry {start + at}: branches of unequal length: {branch} has {counts[at]} "
                 f"particles, but {counted_by} has {expected[at]}"
             )
-        if counts.max() > MAX_PARTICLES_PER_EVENT:
-            raise InputError(
-                f"{tree.path}, entry {start + counts.argmax()}: {counts.max()} particles are past the limit of "
-                f"{MAX_PARTICLES_PER_EVENT} per event"
-            )
+        check_sizes(counts, tree.path, range(start, stop))
         expected, counted_by = counts, branch
         return values
 
@@ -166,7 +164,7 @@ def read_root(source: Source, settings: Input, needs: Needs, start: int, stop: i
     layout, path = source.layout, source.path
     own = {name: Column(branch=[name]) for name in needs.events | needs.tracks}
     event_columns = {name: own[name] for name in sorted(needs.events)} | layout.events
-    core = _CORE_TRACK_COLUMNS + (_SKIM_TRACK_COLUMNS if source.skim else ())
+    core = TRACK_ROLES + (_SKIM_TRACK_COLUMNS if source.skim else ())
     track_columns = {role: column for role, column in layout.tracks.items() if role in core}
     track_columns |= {name: layout.tracks.get(name, own[name]) for name in sorted(needs.tracks)}
     signed_pt = "pt" in layout.tracks and any(
@@ -174,7 +172,7 @@ def read_root(source: Source, settings: Input, needs: Needs, start: int, stop: i
     )
     with open_root(path) as file:
         tree = Tree(file, str(source.tree), path)
-        if (str(file.file.uuid), tree.entries) != (source.identity, source.entries):
+        if (str(file.file.uuid), tree.entries) != (uuid_of(source.identity), source.entries):
             raise InputError(f"{path} changed while it was being read")
         check_branches(event_columns | track_columns, tree.branches, path)
         while start < stop:
@@ -184,9 +182,12 @@ def read_root(source: Source, settings: Input, needs: Needs, start: int, stop: i
             counts, tracks = read_track_columns(tree, track_columns, events, start, end)
             events["entry"] = np.arange(start, end)
             if not source.skim:
-                events["key"] = event_keys(source.identity, events["entry"])
+                events["key"] = event_keys(source.seed, events["entry"])
             if signed_pt:
                 tracks["pt"] = np.abs(tracks["pt"])
+            if layout.has_spectators and not events.keys() & {"spectators", "collided", "no_collision"}:
+                known = [events[role] >= 0 for role in ("npart", "collisions") if role in events]
+                events[UNFLAGGED] = ~np.any([np.zeros(end - start, bool), *known], axis=0)
             final = _final_entries(tree, layout, events, end)
             batch = EventBatch(offsets_of(counts), tracks, events, origin=path).keep_events(final)
             batch = _last_time_step(batch) if "time" in tracks else batch

@@ -51,7 +51,7 @@ def recognise(branches: Collection[str], settings: Input) -> Layout | None:
     events = _present(known.get("events", {}), branches)
     if "npart" in settings.events:
         events.pop("spectators", None)
-    flags = {flag: known.get(flag, False) for flag in ("urqmd_codes", "npart_may_be_unfilled")}
+    flags = {flag: known.get(flag, False) for flag in ("urqmd_codes", "npart_may_be_unfilled", "has_spectators")}
     return Layout(name, tracks, events | settings.events, **flags)
 
 

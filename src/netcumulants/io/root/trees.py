@@ -8,9 +8,11 @@ from typing import Any
 import awkward as ak
 import numpy as np
 import uproot
+from uproot.interpretation.identify import UnknownInterpretation
 
 from netcumulants.errors import InputError, NetcumulantsError
 from netcumulants.io.root.baskets import Basket, FastBaskets, copy_to_native
+from netcumulants.io.root.packed_floats import packed_floats
 from netcumulants.io.streams import blaming, with_random_access
 from netcumulants.support.arrays import Array
 from netcumulants.support.indexing import offsets_of
@@ -135,13 +137,18 @@ class Tree:
     def reader(self, name: str) -> BranchReader:
         if name not in self._readers:
             where = f"{self.path}, branch {name}"
+            if fault := self.unsplit_fault(name):
+                raise InputError(fault)
             with blaming(where):
                 self._readers[name] = self._make_reader(self._tree[self.branches[name]], where)
         return self._readers[name]
 
     def _make_reader(self, branch: Any, where: str) -> BranchReader:
+        options = {}
         if self._is_ttree:
-            edges, fast = [int(edge) for edge in branch.entry_offsets], FastBaskets(branch)
+            if packed := packed_floats(branch):
+                options["interpretation"] = packed
+            edges, fast = [int(edge) for edge in branch.entry_offsets], None if packed else FastBaskets(branch)
         else:
             edges, fast = ([int(c.num_first_entry) for c in self._tree.cluster_summaries] + [self.entries], None)
         if edges[-1] != self.entries:
@@ -150,9 +157,30 @@ class Tree:
         def load(index: int) -> Basket:
             start, stop = edges[index], edges[index + 1]
             basket = fast.read(index, stop - start) if fast else None
-            return basket or _as_basket(branch.array(entry_start=start, entry_stop=stop))
+            return basket or _as_basket(branch.array(entry_start=start, entry_stop=stop, **options))
 
         return BranchReader(where, edges, load)
+
+    def unsplit_fault(self, name: str) -> str | None:
+        """Why a branch of whole objects cannot be read, if it is one."""
+        branch = self._tree[self.branches[name]]
+        if not self._is_ttree or branch.branches or not branch.has_member("fClassName"):
+            return None
+        if not isinstance(branch.interpretation, uproot.AsObjects | UnknownInterpretation | uproot.AsStridedObjects):
+            return None
+        return (
+            f"{self.path}: the branch {name} holds unsplit objects ({branch.member('fClassName')}), whose members "
+            "cannot be read one by one. The file is sound: write it again with a split level of 99"
+        )
+
+    def first_values(self, name: str, count: int) -> Array:
+        if not self.entries:
+            return np.zeros(0)
+        reader, stop, values = self.reader(name), 0, np.zeros(0)
+        while values.size < count and stop < self.entries:
+            stop = max(reader.entry_after(0, self.entries, 8 * count), min(2 * stop, self.entries))
+            values = reader.read(0, stop)[1]
+        return values.ravel()[:count]
 
     def type_name(self, name: str) -> str:
         return str(self._tree[self.branches[name]].typename)

@@ -12,9 +12,11 @@ import uproot
 
 from netcumulants.errors import ConfigError, InputError
 from netcumulants.io.batch import SPECIES, EventBatch
+from netcumulants.io.root.records import is_own_event_file
 from netcumulants.support.arrays import Array
 from netcumulants.support.atomic import replacing
 from netcumulants.support.indexing import split_by_size
+from netcumulants.support.ownership import check_replaceable
 
 _BASKET_PARTICLES = 250_000
 _ZLIB = uproot.ZLIB(1)
@@ -40,6 +42,7 @@ def write_tree(
     """
     if compression not in _COMPRESSION:
         raise ConfigError(f"unknown compression {compression!r}: use {', '.join(_COMPRESSION)}")
+    check_replaceable(path, is_own_event_file)
     written = 0
     with (
         replacing(path) as scratch,
@@ -94,6 +97,8 @@ def star_layout(batch: EventBatch) -> EventBatch:
     if "px" in tracks:
         momentum: list[Array] = [tracks["px"], tracks["py"], tracks["pz"]]
     else:
+        if "phi" not in tracks:
+            raise ConfigError(f"{batch.origin} has no phi, which the STAR layout needs: map it, or use --skim")
         pt, phi = tracks["pt"], tracks["phi"]
         momentum = [pt * np.cos(phi), pt * np.sin(phi), pt * np.sinh(tracks["eta"])]
     npart = np.where(batch.events.get("collided", True), batch.events["npart"], 0)

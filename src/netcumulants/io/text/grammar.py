@@ -6,6 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from netcumulants.collision import Collision
 from netcumulants.io.text.lines import MALFORMED, TEXT, Lines
 from netcumulants.support.arrays import Array
 from netcumulants.support.indexing import offsets_of
@@ -38,6 +39,7 @@ class Grammar(ABC):
     columns: dict[str, int]  # the places in a particle's row
     codes = "pdg"
     frame_note: str | None = None
+    collision = Collision()
 
     @abstractmethod
     def __init__(self, path: str, head: str) -> None: ...

@@ -1,13 +1,18 @@
 """OSC1997A, which is UrQMD's f19."""
 
+import math
 import re
 
 import numpy as np
 
+from netcumulants.collision import Collision, system_of
 from netcumulants.errors import InputError
+from netcumulants.io.spectators import UNFLAGGED
 from netcumulants.io.text.grammar import Blocks, Grammar, checked_counts
 from netcumulants.io.text.lines import TEXT, Lines
 from netcumulants.support.arrays import Array
+
+_NUCLEON_MASS = 0.938
 
 
 class Osc1997(Grammar):
@@ -25,6 +30,13 @@ class Osc1997(Grammar):
         self.frame_note = frame and (
             f"the header shows that this is not the centre-of-mass frame ({frame[1]}); see [input] rapidity_shift"
         )
+        self._nucleons = 0
+        if beams := re.search(r"\(\s*(\d+),\s*(\d+)\)\+\(\s*(\d+),\s*(\d+)\)\s*\w+\s+(\d*\.\d+(E[-+]\d+)?)", header[2]):
+            projectile, target = (int(beams[1]), int(beams[2])), (int(beams[3]), int(beams[4]))
+            self._nucleons = projectile[0] + target[0]
+            # The header gives the kinetic energy of the beam.
+            energy = math.sqrt(2 * _NUCLEON_MASS * (2 * _NUCLEON_MASS + float(beams[5])))
+            self.collision = Collision(system_of(projectile, target), round(energy, 3))
         if (
             (test_particles := header[2].split()[-1]).isdecimal()
             and int(test_particles) > 1
@@ -50,4 +62,4 @@ class Osc1997(Grammar):
         counts = checked_counts(
             lines, openers, lines.number(openers, skip=1), openers + 1, np.union1d(openers, heads), 11
         )
-        return Blocks(openers + 1, counts, {"b": lines.number(openers, skip=2)})
+        return Blocks(openers + 1, counts, {"b": lines.number(openers, skip=2), UNFLAGGED: counts == self._nucleons})

@@ -1,8 +1,11 @@
 """OSCAR2013, which SMASH writes."""
 
+import re
+
 import numpy as np
 
 from netcumulants.errors import InputError
+from netcumulants.io.spectators import UNFLAGGED
 from netcumulants.io.text.grammar import CUT_SHORT, Blocks, Grammar, checked_counts
 from netcumulants.io.text.lines import TEXT, Lines
 from netcumulants.support.arrays import Array
@@ -22,6 +25,9 @@ class Oscar2013(Grammar):
             raise InputError(f"{path}, line 1: expected particle_lists with the columns px, py, pz and pdg")
         wanted = [name for name in ("px", "py", "pz", "pdg", "charge") if name in words]
         self.columns = {name.replace("pdg", "pid"): words.index(name) - 2 for name in wanted}
+        self._steps_run_ahead = bool(re.search(r"^# SMASH-(1\.|2\.0)", head, re.MULTILINE))
+        self._titles_passed = 0
+        self._open = np.zeros((2, 0))  # the labels and lines of the blocks whose events have not closed yet
 
     @staticmethod
     def _event_rows(lines: Lines, word: str) -> Array:
@@ -30,6 +36,26 @@ class Oscar2013(Grammar):
 
     def whole_events(self, lines: Lines) -> int:
         return int(self._event_rows(lines, " end").max(initial=-1)) + 1
+
+    def _check_all_close(self, lines: Lines, titles: Array, openers: Array, closers: Array, at_end: bool) -> None:
+        """Every block must be closed by a line of its own event, or an event would be lost unseen."""
+
+        def labels(rows: Array) -> Array:
+            file = self._titles_passed + np.searchsorted(titles, rows)
+            return np.asarray(
+                (file * 2**14 + np.nan_to_num(lines.number(rows, "ensemble"))) * 2**26 + lines.number(rows, "event")
+            )
+
+        opened, closed = labels(openers), labels(closers)
+        if self._steps_run_ahead:  # SMASH 2.0 numbers the intermediate blocks as the next event
+            next_closed = np.append(closed, np.nan)[np.searchsorted(closers, openers)]
+            opened = np.where(opened == next_closed + 1, next_closed, opened)
+        # Ensembles run side by side, so an event may close in a later piece of the file.
+        blocks = np.hstack([self._open, [opened, lines.numbers[openers]]])
+        self._open = blocks[:, ~np.isin(blocks[0], closed)]
+        self._titles_passed += len(titles)
+        if at_end and self._open.size:
+            raise InputError(f"{lines.path}, line {self._open[1, 0]:.0f}: the event has no closing line")
 
     def may_end_with(self, unterminated: bytes) -> bool:
         return unterminated.endswith((b" yes", b" no"))  # the last line holds b
@@ -53,9 +79,9 @@ class Oscar2013(Grammar):
         listed = (last >= 0) & (opener + 1 + count == closers) & np.isin(opener, finals)
         listed &= lines.number(opener, "event") == lines.number(closers, "event")
         lines.require(listed | no_collision, closers, "no list of final particles comes before this closing line")
-        # Every block must be closed by a later line of its own event, or an event would be lost unseen.
-        closed_by = closers[np.searchsorted(closers, openers)] if len(closers) else closers
-        same_event = lines.number(openers, "event") == lines.number(closed_by, "event")
-        lines.require(same_event, openers, "the event has no closing line")
-        events = {"b": lines.number(closers, "impact"), "collided": ~no_collision}
+        self._check_all_close(lines, titles, openers, closers, at_end)
+        b = lines.number(closers, "impact")
+        flagged = lines.search(closers, "scattering_projectile_target")[0] | lines.search(closers, "empty")[0]
+        # With no projectile and target, as in an afterburner, b is -1 and the flag means nothing.
+        events = {"b": b, "collided": ~no_collision | (b < 0), UNFLAGGED: ~flagged & (b >= 0)}
         return Blocks(opener + 1, np.where(listed, count, 0), events)

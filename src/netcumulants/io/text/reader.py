@@ -12,7 +12,7 @@ from netcumulants.config.schema import Input
 from netcumulants.errors import InputError
 from netcumulants.io.batch import SPECIES, EventBatch, with_defaults
 from netcumulants.io.codes import CodeScheme, check_looks_like_pdg, encode_species
-from netcumulants.io.source import TEXT_WORK_PER_PARTICLE, Item, Layout, Needs, Source
+from netcumulants.io.source import TEXT_WORK_PER_PARTICLE, Item, Layout, Needs, Source, idle_notes
 from netcumulants.io.streams import blaming, open_bytes
 from netcumulants.io.text.grammar import Grammar
 from netcumulants.io.text.lines import PADDING, Lines, scan
@@ -32,12 +32,9 @@ def _read_head(stream: Any, path: str, kind: type[Grammar]) -> tuple[bytes, Gram
     return head, kind(path, head[:8192].decode("latin-1").lstrip())
 
 
-def _code_scheme(grammar: Grammar, settings: Input) -> CodeScheme:
-    if settings.private_codes and grammar.codes == "pdg":
-        return CodeScheme("private", {int(code): pdg for code, pdg in settings.private_codes.items()})
-    if settings.species_codes and settings.species_codes.startswith("urqmd") == grammar.codes.startswith("urqmd"):
-        return CodeScheme(settings.species_codes)
-    return CodeScheme(grammar.codes)
+def _fits(settings: Input, grammar: Grammar) -> bool:
+    """Whether the config's species codes are of the kind that the format has."""
+    return CodeScheme.of(settings).name.startswith("urqmd") == grammar.codes.startswith("urqmd")
 
 
 def _whole_events(
@@ -106,15 +103,20 @@ class TextReader:
         path = str(item)
         with open_bytes(path) as (stream, size):
             head, grammar = _read_head(stream, path, self.grammar)
+        identity, fits = xxhash.xxh3_128_hexdigest(head), _fits(settings, grammar)
+        idle = ["tree", "layout", "tracks", "events", "nucleons", "rapidity_of"]
+        notes = idle_notes(settings, idle if fits else [*idle, "species_codes", "private_codes"])
         return Source(
             reader=self,
             path=path,
-            identity=xxhash.xxh3_128_hexdigest(head),
+            identity=identity,
             layout=Layout(grammar.name),
-            scheme=_code_scheme(grammar, settings),
+            scheme=CodeScheme.of(settings) if fits else CodeScheme(grammar.codes),
             size=size,
             work=TEXT_WORK_PER_PARTICLE * size // _BYTES_PER_PARTICLE,
-            notes=(grammar.frame_note,) if grammar.frame_note and not settings.rapidity_shift else (),
+            notes=(*notes, *([grammar.frame_note] if grammar.frame_note and not settings.rapidity_shift else ())),
+            seed=identity,
+            collision=grammar.collision,
         )
 
     def read(self, source: Source, settings: Input, needs: Needs, start: int, stop: int | None) -> Iterator[EventBatch]:

@@ -5,6 +5,7 @@ import re
 
 import numpy as np
 
+from netcumulants.collision import Collision, system_of
 from netcumulants.errors import InputError
 from netcumulants.io.text.grammar import CUT_SHORT, Blocks, Grammar, checked_counts
 from netcumulants.io.text.lines import Lines
@@ -32,6 +33,12 @@ class Urqmd(Grammar):
                 f"the header shows that this is not the centre-of-mass frame (β = {beta[1]}); "
                 f"[input] rapidity_shift = {-math.atanh(float(beta[1])):.4f} moves it there"
             )
+        nuclei = re.search(
+            r"projectile:\s*\(mass, char\)\s*(\d+)\s+(\d+)\s*target:\s*\(mass, char\)\s*(\d+)\s+(\d+)", head
+        )
+        energy = re.search(r"sqrt\(s\)\(GeV\):\s*(\d*\.\d+(E[-+]\d+)?)", head)
+        if nuclei and (system := system_of((int(nuclei[1]), int(nuclei[2])), (int(nuclei[3]), int(nuclei[4])))):
+            self.collision = Collision(system, float(energy[1]) if energy else None)
         self._last_time = math.nan
 
     def whole_events(self, lines: Lines) -> int:

@@ -8,29 +8,46 @@ from netcumulants.config.settings import Efficiency, Factor
 from netcumulants.errors import EfficiencyError
 from netcumulants.selection.efficiency.lookups import Lookup, LookupCache
 from netcumulants.selection.tracks import Tracks
-from netcumulants.species import Hypothesis
+from netcumulants.species import HADRONS, Hypothesis
 from netcumulants.support.arrays import Array
 from netcumulants.support.indexing import gather
+
+_WHOLE = "efficiency"
 
 
 @dataclass(frozen=True)
 class _Term:
-    name: str
+    name: str  # of its table in the config
     settings: Factor
-    lookup: Lookup
+    lookup: Lookup | None  # None if it is only a scale
     scale: float
 
-    def applies(self, tracks: Tracks, hypothesis: Hypothesis, index: Array) -> Array:
+    @property
+    def description(self) -> str:
+        source = _source_name(self.settings)
+        return (
+            source if self.name == _WHOLE else f"the factor {self.name.removeprefix(f'{_WHOLE}.factors.')}, {source},"
+        )
+
+    def applies(self, tracks: Tracks, hypothesis: Hypothesis, index: Array) -> Array | slice:
+        """The places in `index` of the tracks within its limits."""
+        if not self.settings.is_limited:
+            return slice(None)
         mask = np.ones(len(index), bool)
         for column, bounds in self.settings.range.items():
             mask &= tracks.in_range(column, bounds, hypothesis).take(index)
-        if self.settings.species is not None:
-            listed = np.array([species.family in self.settings.species for species in tracks.species])
+        if (families := self.settings.species) is not None:
+            # What holds for π, K and p alike holds for a track that may be any of them.
+            families = [*families, "charged"] if set(families) == set(HADRONS) else families
+            listed = np.array([species.family in families for species in tracks.species])
             mask &= listed.take(tracks.kind(hypothesis).take(index))
-        return mask
+        here = np.flatnonzero(mask)
+        tracks.effects[f"{self.name} applies to no track, because of its range or species"] += len(here)
+        return here
 
     def values(self, tracks: Tracks, hypothesis: Hypothesis, index: Array) -> Array:
         """Each track is looked up once, however many selections ask for it."""
+        assert self.lookup is not None
         if self.settings.formula is not None and not self.lookup.columns:
             return self.lookup(tracks, hypothesis, index)
         asked: list[Array] = tracks.cached((id(self.lookup), hypothesis), list)
@@ -60,28 +77,41 @@ def _source_name(factor: Factor) -> str:
 
 class EfficiencyModel:
     def __init__(self, settings: Efficiency, cache: LookupCache) -> None:
-        self._scale = settings.scale
-        self._terms = [_Term(_source_name(settings), settings, cache.get(settings), 1.0)] if settings.sources else []
+        self._terms = [_Term(_WHOLE, settings, cache.get(settings), 1.0)] if settings.sources else []
         self._terms += [
-            _Term(f"the factor {name}, {_source_name(factor)},", factor, cache.get(factor), factor.scale)
+            _Term(f"{_WHOLE}.factors.{name}", factor, cache.get(factor) if factor.sources else None, factor.scale)
             for name, factor in settings.factors.items()
         ]
-        self.columns = {name for term in self._terms for name in (*term.lookup.columns, *term.settings.range)}
-        self.is_scaled = self._scale != 1 or any(term.scale != 1 for term in self._terms)
+        if settings.scale != 1:
+            # Beside a source, the limits are that source's. Otherwise they are the scale's.
+            self._terms.append(
+                _Term(f"{_WHOLE}.scale", Factor() if settings.sources else settings, None, settings.scale)
+            )
+        self.columns = {name for term in self._terms for name in term.settings.range}
+        self.columns |= {name for term in self._terms if term.lookup for name in term.lookup.columns}
+        self.is_scaled = any(term.scale != 1 for term in self._terms)
+
+    @property
+    def limited_by_species(self) -> list[str]:
+        """The factors that cannot apply to a track of no known species."""
+        return [term.name for term in self._terms if set(term.settings.species or HADRONS) != set(HADRONS)]
 
     def __call__(self, tracks: Tracks, hypothesis: Hypothesis, index: Array, *, scaled: bool = True) -> Array:
         """ε of these tracks. `scale` describes a wrong belief, so simulated losses ask for it unscaled."""
         product, covered = np.ones(len(index)), np.full(len(index), not self._terms)
         for term in self._terms:
-            restricted = term.settings.range or term.settings.species is not None
-            here = np.flatnonzero(term.applies(tracks, hypothesis, index)) if restricted else slice(None)
-            values = _checked(term.values(tracks, hypothesis, index[here]), term.name, tracks, hypothesis, index[here])
-            product[here] *= values * term.scale if scaled and term.scale != 1 else values
+            here, scale = term.applies(tracks, hypothesis, index), term.scale if scaled else 1.0
+            if term.lookup is None:
+                product[here] *= scale
+                continue
+            values = term.values(tracks, hypothesis, index[here])
+            values = _checked(values, term.description, tracks, hypothesis, index[here])
+            product[here] *= values if scale == 1 else values * scale
             covered[here] = True
         if not covered.all():
             product = _checked(np.where(covered, product, np.nan), "the factors' ranges", tracks, hypothesis, index)
         if scaled and self.is_scaled:
-            product = _checked(product * self._scale, "the scaled efficiency", tracks, hypothesis, index)
+            product = _checked(product, "the scaled efficiency", tracks, hypothesis, index)
         return product
 
 

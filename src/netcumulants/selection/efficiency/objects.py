@@ -1,4 +1,4 @@
-"""Efficiencies from ROOT objects (TH1, TH2, TH3, TEfficiency, passed/total, TF1) and from `hist` objects."""
+"""Efficiencies from named objects: those of a ROOT file, or `hist` objects."""
 
 import itertools
 import math
@@ -13,15 +13,19 @@ from netcumulants.config.settings import Factor
 from netcumulants.errors import EfficiencyError
 from netcumulants.io.root.trees import open_root
 from netcumulants.io.streams import blaming
-from netcumulants.selection.efficiency.functions import FunctionMap, RootFunction, read_function
+from netcumulants.selection.efficiency.functions import Curve, FunctionMap, read_curve
 from netcumulants.selection.efficiency.maps import BinnedMap, Patch
 from netcumulants.species import HADRONS, SpeciesKey
 from netcumulants.support.arrays import Array
+from netcumulants.support.decimals import as_typed
+from netcumulants.support.histograms import axis_edges, axis_title
 
 _PLACEHOLDER = re.compile(r"\{(\w+)(?::0(\d)d?)?\}")
 _AXIS_TITLES = {"pt": "pt", "eta": "eta", "η": "eta", "y": "y", "rapidity": "y", "p": "p", "phi": "phi", "vz": "vz"}
 _AXIS_TITLES |= {"multiplicity": "multiplicity", "mult": "multiplicity"}
 _MAX_OBJECTS = 200_000
+_BAYESIAN, _UNUSUAL_POSTERIOR = 1 << 14, 1 << 15 | 1 << 17 | 1 << 18
+_LARGEST_ETA_RANGE = 2.5
 
 
 def _axis_names(histogram: Any, factor: Factor, origin: str) -> list[str]:
@@ -29,15 +33,11 @@ def _axis_names(histogram: Any, factor: Factor, origin: str) -> list[str]:
         if len(factor.axes) != len(histogram.axes):
             raise EfficiencyError(f"{origin} has {len(histogram.axes)} axes, but axes lists {len(factor.axes)}")
         return factor.axes
-    titles = [
-        str(
-            axis.member("fTitle")
-            if hasattr(axis, "member")
-            else getattr(axis, "name", "") or getattr(axis, "label", "")
-        )
-        for axis in histogram.axes
-    ]
-    if len(titles) == 1 and titles[0] in ("", "xaxis", "Axis 0"):
+    titles = list(map(axis_title, histogram.axes))
+    if titles == [""]:
+        edges = axis_edges(histogram.axes[0])
+        if edges[0] + edges[1] < 0:
+            raise _not_pt(origin, edges[0], edges[-1])
         return ["pt"]
     plain = [re.sub(r"[(\[](gev|cm|rad).*|gev.*|\\mathrm|#it|[\s_{}#$\\]", "", title.lower()) for title in titles]
     if not all(title in _AXIS_TITLES for title in plain) or len(set(plain)) < len(plain):
@@ -47,22 +47,36 @@ def _axis_names(histogram: Any, factor: Factor, origin: str) -> list[str]:
     return [_AXIS_TITLES[title] for title in plain]
 
 
+def _not_pt(origin: str, low: float, high: float) -> EfficiencyError:
+    return EfficiencyError(
+        f'{origin}: its untitled axis runs from {low:g} to {high:g}, so it cannot be pT; add axes = ["eta"] or the like'
+    )
+
+
+def _prior(item: Any, origin: str) -> tuple[float, float]:
+    """What a TEfficiency's Bayesian estimate adds to the passed and to the total counts."""
+    bits = int(item.member("@fBits"))
+    if not bits & _BAYESIAN:
+        return 0.0, 0.0
+    if bits & _UNUSUAL_POSTERIOR:
+        raise EfficiencyError(
+            f"{origin}: a Bayesian TEfficiency with weights, priors by bin or the mode cannot be read"
+        )
+    return item.member("fBeta_alpha"), item.member("fBeta_alpha") + item.member("fBeta_beta")
+
+
 def _read_histogram(item: Any, total: Any, factor: Factor, origin: str) -> tuple[list[str], list[Array], Array]:
+    prior = 0.0, 0.0
     if getattr(item, "classname", "") == "TEfficiency":
-        item, total = item.member("fPassedHistogram"), item.member("fTotalHistogram")
-    if not all(hasattr(h, "axes") and hasattr(h, "to_numpy") for h in (item, item if total is None else total)):
-        raise EfficiencyError(f"{origin} is not a histogram, a TEfficiency or a TF1")
-
-    def edges_of(histogram: Any) -> list[Array]:
-        # The edges of a regular axis are computed, and 0.8000000000000002 must not leave a gap at 0.8.
-        return [np.round(np.asarray(a.edges() if callable(a.edges) else a.edges, float), 12) for a in histogram.axes]
-
-    values, edges = np.array(item.values(), float), edges_of(item)
+        prior, item, total = _prior(item, origin), item.member("fPassedHistogram"), item.member("fTotalHistogram")
+    if not all(hasattr(h, "axes") and hasattr(h, "values") for h in (item, item if total is None else total)):
+        raise EfficiencyError(f"{origin} is not a histogram, a TEfficiency, a TGraph or a TF1")
+    values, edges = as_typed(np.asarray(item.values())), list(map(axis_edges, item.axes))
     if total is not None:
-        if len(total.axes) != len(edges) or not all(map(np.array_equal, edges, edges_of(total))):
+        if len(total.axes) != len(edges) or not all(map(np.array_equal, edges, map(axis_edges, total.axes))):
             raise EfficiencyError(f"{origin}: the passed and total histograms have different bins")
         with np.errstate(divide="ignore", invalid="ignore"):
-            values /= total.values()
+            values = (values + prior[0]) / (total.values() + prior[1])
     return _axis_names(item, factor, origin), edges, values
 
 
@@ -103,7 +117,7 @@ def _build(
     objects: Mapping[str, Any], names: set[str], factor: Factor, pattern: str, where: str
 ) -> BinnedMap | FunctionMap:
     patches: list[Patch] = []
-    functions: list[RootFunction] = []
+    functions: list[Curve] = []
     axes: set[tuple[str, ...]] = set()
     for key, bounds, words in _choices(factor, pattern):
         name = _filled(pattern, words)
@@ -116,9 +130,17 @@ def _build(
         with blaming(origin, EfficiencyError):
             item = objects[name]
             own_axes: list[str] = []
-            if getattr(item, "classname", "") == "TF1":
+            curve = read_curve(item, origin)
+            if total_name and (curve or getattr(item, "classname", "") == "TEfficiency"):
+                raise EfficiencyError(f"{origin} is an efficiency already, so total has nothing to divide")
+            if curve:
+                low, high = curve.domain
+                if len(factor.axes or ()) > 1:
+                    raise EfficiencyError(f"{origin} has one axis, but axes lists {len(factor.axes or ())}")
+                if not factor.axes and low < 0 and high <= _LARGEST_ETA_RANGE and -2 * low >= high:
+                    raise _not_pt(origin, low, high)
                 patch = Patch(key, [], np.array(float(len(functions))), origin)
-                functions.append(read_function(item, origin))
+                functions.append(curve)
             else:
                 own_axes, edges, values = _read_histogram(
                     item, objects[total_name] if total_name else None, factor, origin
@@ -132,7 +154,7 @@ def _build(
     if len(axes) > 1:
         raise EfficiencyError(f"{where}: the objects named {pattern!r} must be of one kind, with the same axes")
     binned = BinnedMap([*axes.pop(), *factor.bins], patches)
-    return FunctionMap((factor.axes or ["pt"])[0], binned, functions, where) if functions else binned
+    return FunctionMap((factor.axes or ["pt"])[0], binned, functions) if functions else binned
 
 
 def read_efficiency_objects(factor: Factor) -> BinnedMap | FunctionMap:

@@ -93,6 +93,22 @@ class PidMethod:
         if self.unfolds and efficiency.correction != "inclusive":
             yield f"the method {pid.method} has no exclusive correction"
 
+    def idle_keys(self) -> Iterator[str]:
+        """The keys of ``[pid]`` that it does not use, given the others."""
+        pid = self.settings
+        if not self.uses_signals:
+            yield "species"
+        if self.reads_truth or len(pid.species) == 1:
+            yield "overlap"
+        if self.unfolds:
+            yield "correct"
+        if not self.needs_response:
+            yield "max_variance"
+        if not self.needs_response or self.reads_truth:
+            yield "priors"
+        if pid.response and pid.response.sample is None:
+            yield "response.truth_branch"
+
     def faults_with(self, variables: Sequence[Variable], efficiency: Efficiency) -> Iterator[str]:
         """Why it cannot measure these variables."""
         if self.uses_signals and any(variable.codes or variable.names_others for variable in variables):

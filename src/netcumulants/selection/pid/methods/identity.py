@@ -1,5 +1,7 @@
 """No cuts: a track's features are its probabilities ω of being π, K and p, from the line shapes and the priors."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from netcumulants.selection.pid.cuts import Signals
@@ -24,6 +26,10 @@ class Method(PidMethod):
     @property
     def uses_tof_nsigma(self) -> bool:
         return self.settings.tof
+
+    def idle_keys(self) -> Iterator[str]:
+        yield from super().idle_keys()
+        yield from ("species", "overlap", "nsigma", "rejection", "m2", "tof_nsigma", "tof_rejection", "tof_above")
 
     def unusable(self, signals: Signals) -> Array:
         return np.asarray(~np.isfinite(sum(signals.tpc.values())))

@@ -1,0 +1,26 @@
+"""Users' files are never lost: only what netcumulants can prove that it wrote is replaced."""
+
+import os
+from collections.abc import Callable, Iterable
+from pathlib import Path
+
+import xxhash
+
+from netcumulants.errors import OutputError
+
+
+def check_replaceable(path: Path, is_ours: Callable[[Path], bool]) -> None:
+    """An empty file, such as one from mktemp, holds nothing to lose."""
+    if path.is_file() and path.stat().st_size and not is_ours(path):
+        raise OutputError(
+            f"{path} exists, and netcumulants did not write it: move or remove it, or choose another --output"
+        )
+
+
+def is_among(path: Path, inputs: Iterable[str]) -> bool:
+    return path.exists() and any(os.path.exists(other) and path.samefile(other) for other in inputs)
+
+
+def file_digest(path: str | Path, limit: int = -1) -> str:
+    with open(path, "rb") as file:
+        return xxhash.xxh3_64_hexdigest(file.read(limit))

@@ -1,0 +1,61 @@
+"""Only what netcumulants can prove that it wrote is removed or replaced, and never an input."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+from helpers import LAYOUTS, MIXED, mixed_config, warned
+
+import netcumulants as nc
+
+STAR = LAYOUTS / "star.root"
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in folder.iterdir()}
+
+
+@pytest.mark.parametrize("name", ["run.json", "cumulants.csv", "cumulants.png", "sums.npz", "checkpoint.npz"])
+def test_someone_elses_file_stops_the_run_before_it_starts(name, tmp_path):
+    shutil.copy(STAR, tmp_path / "events.root")
+    (tmp_path / name).write_text('{"files": ["events.root"]}')
+    before = contents(tmp_path)
+    with pytest.raises(nc.OutputError, match=f"{name} exists, and netcumulants did not write it"):
+        nc.run(MIXED, tmp_path / "events.root", output=tmp_path, progress=lambda _: pytest.fail("events were read"))
+    assert contents(tmp_path) == before
+
+
+def test_edited_files_and_inputs_are_kept(tmp_path):
+    job, other = tmp_path / "job", tmp_path / "other.npz"
+    nc.run(mixed_config(efficiency={"simulate": True}), STAR, output=job)
+    for name in ("cumulants.csv", "closure.csv"):
+        (job / name).write_text("my notes")
+    result = nc.run(MIXED, STAR, output=job)
+    assert warned(result, r"cumulants\.csv .* kept as cumulants\.kept1\.csv")
+    assert contents(job)["cumulants.kept1.csv"] == contents(job)["closure.csv"] == b"my notes"
+    assert "closure_summary.csv" not in contents(job)
+
+    nc.run(MIXED, LAYOUTS / "ampt.root").sums.save(other)
+    assert nc.merge([job, other], output=job).event_counts["read"] == 400
+    assert nc.load_sums(job / "sums.kept1.npz").result().event_counts["read"] == 200
+
+
+def test_a_summary_without_digests_vouches_only_for_our_kind_of_file(tmp_path):
+    nc.run(MIXED, STAR, output=tmp_path)
+    summary = json.loads((tmp_path / "run.json").read_text())
+    summary["files"] = [*summary.pop("digests"), "old.png", "events.root"]
+    (tmp_path / "run.json").write_text(json.dumps(summary))
+    (tmp_path / "old.png").write_text("x"), (tmp_path / "events.root").write_text("x")
+    nc.run(MIXED, STAR, output=tmp_path)
+    assert contents(tmp_path).keys() == {*summary["files"], "run.json"} - {"old.png"}
+
+
+def test_named_outputs_replace_only_our_own_files(events, tmp_path):
+    theirs, sums = Path(shutil.copy(LAYOUTS / "ampt.root", tmp_path / "theirs")), nc.Analysis({}).process(events[:5])
+    for number, write in enumerate([lambda path: nc.simulate(path, 3), lambda path: nc.convert(STAR, path), sums.save]):
+        with pytest.raises(nc.OutputError, match="did not write it"):
+            write(theirs)
+        (ours := tmp_path / str(number)).touch()
+        write(ours), write(ours)
+    assert theirs.read_bytes() == (LAYOUTS / "ampt.root").read_bytes()
