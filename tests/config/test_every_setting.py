@@ -86,7 +86,7 @@ CASES_BY_KEY = {
     "efficiency.simulate": ({"efficiency": {"formula": "0.7"}}, True),
     "efficiency.seed": (LOSSES, 1),
     "efficiency.averaged": ({"efficiency": {"table": str(EFFICIENCY), "correction": "exclusive"}}, True),
-    "efficiency.factors": ({"efficiency": FACTORS}, {"tof": False}),
+    "efficiency.factors": ({"efficiency": FACTORS}, {"more": {"formula": "0.5"}}),
     "variables": ({}, {"Q": "pi"}),
 }
 for _key, (_source, _value) in SOURCE_CASES.items():
@@ -95,8 +95,8 @@ for _key, (_source, _value) in SOURCE_CASES.items():
         {"efficiency": {"factors": {"a": _source, "x": {"formula": "0.9"}}}},
         _value,
     )
-# These decide whether a run is refused, or which stages it has.
-TESTED_ELSEWHERE = {"pid.max_variance", "efficiency.correction"}
+# These decide whether a run is refused, or which stages and closure tests it has.
+TESTED_ELSEWHERE = {"pid.max_variance", "efficiency.correction", "efficiency.replicas", "detector.replicas"}
 BASE = {"acceptance": {"pt": [0.4, 1.6], "eta": 0.5}, "cumulants": {"variables": ["Q", "p"]}}
 
 
@@ -162,6 +162,8 @@ def test_a_key_acts_alike_in_the_base_a_selection_a_scan_and_a_variation(key, sa
         ({"efficiency": {"objects": flat(0.5)}}, "efficiency.name", "a"),
         ({"efficiency": IN_FILE}, "efficiency.labels.prot", "p"),
         ({}, "variables.N.proton", 1),
+        (TPC, "detector.replicas", 5),
+        ({"efficiency": FACTORS}, "efficiency.replicas", 5),
     ],
 )
 def test_an_idle_key_is_refused_in_a_variation_or_scan_and_named_elsewhere(context, key, value, sample):

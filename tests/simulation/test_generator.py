@@ -4,7 +4,8 @@ import awkward as ak
 import numpy as np
 import pytest
 import uproot
-from helpers import assert_standard_normal, cli, factors_of
+from helpers import SIGNIFICANCE, assert_standard_normal, cli, factors_of
+from scipy import stats
 
 import netcumulants as nc
 
@@ -68,3 +69,29 @@ def test_without_the_extra_urqmd_says_how_to_install_it(monkeypatch, tmp_path):
     outcome = cli("simulate", "--model", "urqmd", "--output", tmp_path / "u.root")
     assert outcome.exit_code == 1
     assert 'pip install ".[urqmd]"' in outcome.stderr
+
+
+def test_a_range_of_impact_parameters_is_filled_in_proportion_to_b(tmp_path):
+    assert (
+        cli("simulate", "--events", 500, "--impact-parameter", "9,12", "--output", tmp_path / "a.root").exit_code == 0
+    )
+    b = nc.read_events(tmp_path / "a.root").b.to_numpy()
+    assert stats.kstest((b**2 - 81) / (144 - 81), "uniform").pvalue > SIGNIFICANCE
+    assert 9 <= b.min() < b.max() <= 12
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        (["--system", "Pb+Pb"], "only Au+Au"),
+        (["--system", "Au"], "two nuclei"),
+        (["--system", "Au+Xx"], "unknown nucleus 'Xx'"),
+        (["--system", "3Au+Au"], "no nucleus '3Au'"),
+        (["--impact-parameter", "5"], "LOW,HIGH"),
+        (["--impact-parameter", "5,3"], "LOW,HIGH"),
+        (["--impact-parameter", "5,30"], "up to 20 fm"),
+    ],
+)
+def test_an_impossible_collision_is_refused(options, message, tmp_path):
+    assert message in cli("simulate", *options, "--output", tmp_path / "a.root").stderr
+    assert not list(tmp_path.iterdir())

@@ -5,7 +5,7 @@ import gzip
 import awkward as ak
 import numpy as np
 import pytest
-from helpers import MIXED, assert_gives_reference, assert_standard_normal, cli, read_csv
+from helpers import MIXED, assert_gives_reference, assert_standard_normal, changed, cli, read_csv
 
 import netcumulants as nc
 
@@ -77,3 +77,17 @@ def test_corrected_values_return_to_the_true_ones_over_many_simulated_losses(pub
         groups.append(nc.mixed_cumulants(seen, efficiency[drawn][found], order=4).vector)
     for values, expected in zip(np.array(groups).T, true.vector, strict=True):
         assert_standard_normal([(values.mean() - expected) / (values.std(ddof=1) / np.sqrt(len(values)))])
+
+
+def test_the_inclusive_formula_closes_on_real_urqmd_and_the_wrong_method_does_not(public):
+    config = nc.load_config(nc.shipped("configs/paper.toml")).model_dump(
+        exclude_unset=True, exclude={"scans", "figures"}
+    )
+    config = changed(config, efficiency={"replicas": 300}, centrality={"percentiles": [0, 20, 50, 80]})
+    config["selections"] = {name: config["selections"][name] for name in ("identified", "unidentified")}
+    table = nc.run(config, public / GOLD, workers=1).to_dataframe("closure")
+    pulls = (table.difference / table.error).groupby([table.selection, table.quantity])
+    for quantity in ("c[Q*p]", "c[Q*k]", "c[p*k]", "c[Q*p]/c[p^2]"):
+        assert_standard_normal(pulls.get_group(("identified", quantity)))
+    for quantity in ("c[Q*p]", "c[Q*k]"):
+        assert pulls.get_group(("unidentified", quantity)).sum() / np.sqrt(3) > 5

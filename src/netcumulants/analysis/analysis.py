@@ -62,7 +62,8 @@ class Analysis:
         >>> nc.Analysis({}).empty()
         <Sums of 0 events for 1 selections and stages>
         """
-        return Sums(self._plain_config, self._fingerprint, self.filler.empty_streams(), self._notes)
+        replicas = self.filler.replicator.empty(self.config.cumulants)
+        return Sums(self._plain_config, self._fingerprint, self.filler.empty_streams(), self._notes, replicas=replicas)
 
     def process(self, events: Events, *, source: str | None = None, first_entry: int = 0) -> Sums:
         """Analyse events in memory.

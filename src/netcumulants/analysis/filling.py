@@ -7,6 +7,7 @@ import numpy as np
 from netcumulants.analysis.diagnostics import pid_histograms, purity_counts
 from netcumulants.analysis.event_hashes import event_hashes
 from netcumulants.analysis.reading import ESTIMATOR
+from netcumulants.analysis.replicas import Replicator
 from netcumulants.analysis.series_buffer import SeriesBuffer
 from netcumulants.config.schema import Config
 from netcumulants.config.streams import NOMINAL, StreamKey
@@ -30,6 +31,7 @@ class Filler:
     def __init__(self, config: Config, weighers: Sequence[Weigher]) -> None:
         self._config, self._weighers = config, weighers
         self._partners = partners([weigher.variant for weigher in weighers])
+        self.replicator = Replicator(weighers)
         self._named_codes = {
             code: f"the variable {name} names the PDG code {code}, which no particle has"
             for weigher in weighers
@@ -63,6 +65,7 @@ class Filler:
             for stage, parts in weigher.stages(tracks).items():
                 buffer.add(weigher.variant.key(stage), parts, mask)
         self._tally(sums, tracks)
+        self.replicator.fill(sums.replicas, tracks, bins)
 
     def _tally(self, sums: Sums, tracks: Tracks) -> None:
         nominal = [weigher for weigher in self._weighers if weigher.variant.variation == NOMINAL]

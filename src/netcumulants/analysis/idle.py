@@ -15,7 +15,7 @@ from netcumulants.cumulants.class_estimate import default_min_events
 from netcumulants.errors import ConfigError
 from netcumulants.selection.pid.methods import pid_method
 from netcumulants.selection.pid.protocol import PidMethod
-from netcumulants.selection.variants import Variant
+from netcumulants.selection.variants import Variant, replica_counts
 from netcumulants.species import HADRONS
 
 
@@ -28,7 +28,7 @@ def _idle_detector(settings: Settings, method: PidMethod) -> Iterator[tuple[str,
     if not method.uses_signals:
         yield "detector", "PID reads no signal"
     if not simulated:
-        yield "detector.seed", "detector.simulate is false"
+        yield from ((f"detector.{key}", "detector.simulate is false") for key in ("seed", "replicas"))
     if not method.tpc_families:
         yield from (
             (key, "PID does not use dE/dx") for key in ("detector.resolution", "detector.bethe_bloch", "pid.resolution")
@@ -43,7 +43,7 @@ def _idle_detector(settings: Settings, method: PidMethod) -> Iterator[tuple[str,
 
 def _idle_efficiency(efficiency: Efficiency) -> Iterator[tuple[str, str]]:
     if not efficiency.simulate:
-        yield "efficiency.seed", "efficiency.simulate is false"
+        yield from ((f"efficiency.{key}", "efficiency.simulate is false") for key in ("seed", "replicas"))
     if not efficiency.sources and efficiency.scale == 1:
         yield from ((f"efficiency.{key}", "no source or scale stands beside it") for key in ("range", "species"))
     words = {*HADRONS, "other", "charged"}
@@ -97,6 +97,7 @@ def _idle_in_the_run(config: Config) -> Iterator[str]:
 def check_idle(config: Config, variants: Sequence[Variant]) -> list[str]:
     """Returns the warnings. A key counts as idle only if it is so in every selection that inherits it."""
     own = {variant.selection: _changed(variant.settings) for variant in variants if variant.variation == NOMINAL}
+    replicated = replica_counts(list(variants))
     acting: set[tuple[str, str]] = set()
     idle: dict[tuple[str, str], str] = {}
     groups: dict[str, list[dict[str, str | None]]] = defaultdict(list)
@@ -105,6 +106,9 @@ def check_idle(config: Config, variants: Sequence[Variant]) -> list[str]:
             if factor.parameters and factor.formula is None:
                 raise ConfigError(f"{variant.where}: {where}.parameters has no formula beside it to act on")
         reasons, changed = _idle(variant.settings, config.cumulants), _changed(variant.settings)
+        if not any(variant.key(stage) in replicated for stage in variant.stages):
+            unused = "replicas serve the closure tests of selections, which need simulated losses or a baseline"
+            reasons = dict.fromkeys(changed.keys() & {"efficiency.replicas", "detector.replicas"}, unused) | reasons
         acting |= {(key, repr(value)) for key, value in changed.items() if key not in reasons}
         idle |= {(key, repr(changed[key])): why for key, why in reasons.items()}
         if parent := variant.selection if variant.variation != NOMINAL else variant.scanned:

@@ -37,7 +37,8 @@ class SeriesBuffer:
 
     def flush(self) -> None:
         held, self._current = self._current.stop, slice(0, 0)
-        self._check_memory(self._bins[:held])
+        filled = len(np.union1d(self._bins[:held], next(iter(self._streams.values())).arrays.bin))
+        check_memory(filled, sum(sums.bytes_per_bin for sums in self._streams.values()))
         for key, sums in self._streams.items():
             kept = self._kept[key][:held]
             rows = slice(held) if kept.all() else np.flatnonzero(kept)
@@ -45,10 +46,10 @@ class SeriesBuffer:
             partner = Partner(self._series[other][rows], self._kept[other][rows]) if other else None
             sums.fill(self._bins[rows], self._series[key][rows], self._npart[rows], partner)
 
-    def _check_memory(self, bins: Array) -> None:
-        filled = len(np.union1d(bins, next(iter(self._streams.values())).arrays.bin))
-        if (size := filled * sum(sums.bytes_per_bin for sums in self._streams.values())) > MAX_SUMS_BYTES:
-            raise ConfigError(
-                f"the sums of {filled} centrality bins would take {size / 2**30:.1f} GiB, past the limit of "
-                f"{MAX_SUMS_BYTES >> 30}: lower the order, use fewer selections, or raise [centrality] bin_width"
-            )
+
+def check_memory(bins: int, bytes_per_bin: int) -> None:
+    if (size := bins * bytes_per_bin) > MAX_SUMS_BYTES:
+        raise ConfigError(
+            f"the sums of {bins} centrality bins would take {size / 2**30:.1f} GiB, past the limit of "
+            f"{MAX_SUMS_BYTES >> 30}: lower the order, use fewer selections or replicas, or raise bin_width"
+        )

@@ -18,6 +18,7 @@ OutputFolder = Annotated[Path, typer.Option("--output", "-o", metavar="DIR", hel
 OutputFile = Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="ROOT file to write.")]
 Workers = Annotated[int | None, typer.Option(min=1, help="Processes to use; by default one per available core.")]
 InputConfig = Annotated[Path | None, typer.Option(help="A config whose [input] table says how to read.")]
+LOG_SECONDS = 10
 FILES_HELP = "Files, globs, folders, .list files or URLs."
 
 
@@ -42,7 +43,7 @@ def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
 
     def log(fraction: float) -> None:
         nonlocal shown_at
-        if time.monotonic() - shown_at > 10:
+        if time.monotonic() - shown_at > LOG_SECONDS:
             shown_at = time.monotonic()
             say(f"{label}: {fraction:.0%}")
 

@@ -19,11 +19,15 @@ from netcumulants.config.fields import (
     strictly_monotonic,
 )
 from netcumulants.species import HADRONS, parse_species
+from netcumulants.support.limits import MAX_REPLICAS
 
 SOURCE_KEYS = ("table", "branch", "formula", "file", "objects", "function")
 RESPONSE_SOURCE_KEYS = ("table", "sample", "function")
 # Each is the module of that name in selection/pid/methods.
 PidMethodName = Literal["truth", "cuts", "two-step", "response", "identity"]
+
+
+Replicas = Annotated[Whole, Field(ge=1, le=MAX_REPLICAS)]
 
 
 class Acceptance(Table):
@@ -42,6 +46,7 @@ class Cuts(Table):
 class DetectorSettings(Table):
     simulate: bool = False
     seed: Whole = 0
+    replicas: Replicas = 1
     resolution: Positive | None = None
     bethe_bloch: tuple[Finite, Finite, Finite, Finite, Finite] | None = None
     tof_resolution_ps: Positive | None = None
@@ -153,6 +158,7 @@ class Efficiency(Factor):
     factors: dict[Name, Factor] = Field(default_factory=dict)
     simulate: bool = False
     seed: Whole = 0
+    replicas: Replicas = 1
     correction: Literal["inclusive", "exclusive", "both"] = "inclusive"
     averaged: bool = False
 

@@ -92,7 +92,7 @@ def add_events(
                 lane += present
             # Unsigned indices spare numba its check for negative ones, which stops vectorization.
             start = np.uint64(0)
-            for i in range(terms):
+            for i in range(terms if outer.shape[1] else 0):
                 a, b, c, d = own[0, i], own[1, i], own[2, i], own[3, i]
                 for j in range(i + 1):
                     outer[slot, start + np.uint64(j)] += a * own[0, j] + b * own[1, j] + c * own[2, j] + d * own[3, j]

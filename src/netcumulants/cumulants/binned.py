@@ -21,13 +21,19 @@ class BinArrays(NamedTuple):
     npart: Array  # its sum, and the number of events that have one
     shift: Array  # (bins, variables): each event's m is multiplied by exp(-θ·shift)
     powers: Array  # (bins, order, terms): Σ (m - 1)^j
-    outer: Array  # the lower triangle of Σ m⊗m, by rows
+    outer: Array  # the lower triangle of Σ m⊗m, by rows, if the sums give errors
     cross: Array  # Σ m⊗m′ with another analysis of the same events, if the sums are paired
 
     def linear_sums(self, space: SeriesSpace, rows: Array) -> tuple[Array, Array]:
         """Σ (x - shift) and Σ (x - shift)² of each variable."""
         linear = np.arange(1, space.variables + 1)
-        return self.powers[rows, 0, space.linear], self.outer[rows[:, None], linear * (linear + 3) // 2]
+        first = self.powers[rows, 0, space.linear]
+        if self.outer.shape[1]:
+            return first, self.outer[rows[:, None], linear * (linear + 3) // 2]
+        if space.order == 1:
+            return first, first**2  # means need no centring, and this never asks for it
+        squares = [space.factors.index((v, v)) for v in range(space.variables)]
+        return first, self.powers[rows[:, None], 1, squares] / 2
 
     def recentre(self, space: SeriesSpace, rows: Array, shift: Array) -> None:
         if len(rows) == 0:
@@ -35,8 +41,9 @@ class BinArrays(NamedTuple):
         step = shift - self.shift[rows]
         self.shift[rows] = shift
         self.powers[rows] = recentred_powers(space, self.count[rows], self.powers[rows], step)
-        factor = np.ascontiguousarray(space.exp_linear(-step))
-        recentre_products(rows.astype(np.int64), factor, space.product_table, self.outer, self.cross)
+        if self.outer.shape[1]:
+            factor = np.ascontiguousarray(space.exp_linear(-step))
+            recentre_products(rows.astype(np.int64), factor, space.product_table, self.outer, self.cross)
 
 
 class Partner(NamedTuple):
@@ -62,7 +69,7 @@ def unpack_symmetric(space: SeriesSpace, packed: Array) -> Array:
 class BinnedSums:
     """The growing arrays behind an `Accumulator`, and behind each stream of an analysis."""
 
-    def __init__(self, variables: int, order: int, paired: bool = False) -> None:
+    def __init__(self, variables: int, order: int, paired: bool = False, with_errors: bool = True) -> None:
         check_size(variables, order)
         self.variables, self.order, self.paired = variables, order, paired
         terms = self.space.size
@@ -73,14 +80,16 @@ class BinnedSums:
             npart=np.zeros((0, 2)),
             shift=np.zeros((0, variables)),
             powers=np.zeros((0, order, terms)),
-            outer=np.zeros((0, terms * (terms + 1) // 2)),
+            outer=np.zeros((0, terms * (terms + 1) // 2 * with_errors)),
             cross=np.zeros((0, terms, terms) if paired else (0, 0, 0)),
         )
 
     @classmethod
     def of(cls, arrays: BinArrays) -> Self:
         """The inverse of `arrays`."""
-        sums = cls(arrays.shift.shape[-1], arrays.powers.shape[-2], paired=arrays.cross.shape[-1] > 0)
+        sums = cls(
+            arrays.shift.shape[-1], arrays.powers.shape[-2], arrays.cross.shape[-1] > 0, arrays.outer.shape[-1] > 0
+        )
         for name, array, empty in zip(BinArrays._fields, arrays, sums.arrays, strict=True):
             if array.shape != (len(arrays.bin), *empty.shape[1:]):
                 raise ValueError(f"the array {name!r} has the wrong shape")

@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 
-from netcumulants.cumulants.binned import BinnedSums, recentred_powers, unpack_symmetric
+from netcumulants.cumulants.binned import BinArrays, BinnedSums, recentred_powers, unpack_symmetric
 from netcumulants.cumulants.series import SeriesSpace
 from netcumulants.support.arrays import Array
 
@@ -42,6 +42,29 @@ def _unbiased(space: SeriesSpace, count: Array, powers: Array) -> Array:
     return total
 
 
+class Pools(NamedTuple):
+    """The sums of runs of neighbouring bins, each about its own mean."""
+
+    events: Array
+    centre: Array
+    powers: Array
+
+    @classmethod
+    def of(cls, space: SeriesSpace, arrays: BinArrays, rows: Array, starts: Array) -> "Pools":
+        count, shift, powers = arrays.count[rows], arrays.shift[rows], arrays.powers[rows]
+        events = np.add.reduceat(count, starts)
+        centre = np.add.reduceat(count[:, None] * shift + powers[:, 0, space.linear], starts) / events[:, None]
+        step = np.repeat(centre, np.diff(starts, append=len(rows)), axis=0) - shift
+        return cls(events, centre, np.add.reduceat(recentred_powers(space, count, powers, step), starts))
+
+    def cumulants_and_inverse(self, space: SeriesSpace, estimator: Estimator) -> tuple[Array, Array]:
+        """ln⟨m⟩ as the estimator gives it, and 1/⟨m⟩ about the centre."""
+        plugin, inverse = space.log_and_inverse(space.one + self.powers[:, 0] / self.events[:, None])
+        cumulants = plugin if estimator == "plugin" else _unbiased(space, self.events, self.powers)
+        cumulants[:, space.linear] += self.centre
+        return cumulants, inverse
+
+
 class Linearised(NamedTuple):
     """How some quantities depend on the cumulants."""
 
@@ -68,24 +91,31 @@ class ClassEstimate:
         self._arrays = arrays = sums.arrays
         rows = np.flatnonzero((arrays.bin >= low) & (arrays.bin < high))
         self._rows = rows = rows[np.argsort(arrays.bin[rows])]
-        count, shift, powers = arrays.count[rows], arrays.shift[rows], arrays.powers[rows]
+        count = arrays.count[rows]
         self.bins = arrays.bin[rows]
         self.events = int(count.sum())
         npart_sum, npart_events = arrays.npart[rows].sum(axis=0)
         self.npart = npart_sum / npart_events if 0 < self.events == npart_events else math.nan
-        self.finite = bool(np.isfinite(powers).all())
+        self.finite = bool(np.isfinite(arrays.powers[rows]).all())
         if not self.events:
             return
 
-        starts = pool_starts(count, max(min_events, space.order if estimator == "unbiased" else 1))
-        self._pool = np.searchsorted(starts, np.arange(len(rows)), side="right") - 1
-        self.pool_events = np.add.reduceat(count, starts)
-        totals = count[:, None] * shift + powers[:, 0, space.linear]
-        self._centre = np.add.reduceat(totals, starts) / self.pool_events[:, None]
-        pooled = np.add.reduceat(recentred_powers(space, count, powers, self._centre[self._pool] - shift), starts)
-        plugin, self._inverse = space.log_and_inverse(space.one + pooled[:, 0] / self.pool_events[:, None])
-        self.pool_cumulants = plugin if estimator == "plugin" else _unbiased(space, self.pool_events, pooled)
-        self.pool_cumulants[:, space.linear] += self._centre
+        self._estimator = estimator
+        self._starts = pool_starts(count, max(min_events, space.order if estimator == "unbiased" else 1))
+        self._pool = np.searchsorted(self._starts, np.arange(len(rows)), side="right") - 1
+        pools = Pools.of(space, arrays, rows, self._starts)
+        self.pool_events, self._centre = pools.events, pools.centre
+        self.pool_cumulants, self._inverse = pools.cumulants_and_inverse(space, estimator)
+
+    def in_replicas(self, replicas: BinnedSums, count: int) -> Array:
+        """(replicas, pools, terms), from sums of the same events whose labels are bin × count + replica."""
+        arrays = replicas.arrays
+        by_label = np.argsort(arrays.bin)
+        labels = (self.bins * count + np.arange(count)[:, None]).ravel()
+        rows = by_label[np.searchsorted(arrays.bin, labels, sorter=by_label)]
+        starts = (self._starts + len(self.bins) * np.arange(count)[:, None]).ravel()
+        cumulants, _ = Pools.of(self.space, arrays, rows, starts).cumulants_and_inverse(self.space, self._estimator)
+        return cumulants.reshape(count, len(self._starts), -1)
 
     def average(self, by_pool: Array) -> Array:
         """The bin-width correction: the mean over pools, weighted by their events."""

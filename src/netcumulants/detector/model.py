@@ -119,4 +119,4 @@ class Detector:
 
 
 def detector_model(settings: DetectorSettings) -> Detector:
-    return Detector(**settings.model_dump(exclude={"simulate", "seed"}, exclude_none=True))
+    return Detector(**settings.model_dump(exclude={"simulate", "seed", "replicas"}, exclude_none=True))

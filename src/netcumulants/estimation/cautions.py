@@ -121,6 +121,8 @@ def collect_warnings(sums: Sums, config: Config, streams: Mapping[StreamKey, Str
     simulates = any(own.efficiency.simulate or own.detector.simulate for own in settings)
     warnings = [*sums.notes, *_inputs(sums), *_species(sums.counts), *_samples(sums, simulates)]
     warnings += effect_warnings(sums, config, streams)
+    if config.cumulants.estimator == "plugin" and any(stream.replicas > 1 for stream in streams.values()):
+        warnings.append('replicas resolve the 1/n bias of estimator = "plugin", which may look like a failed closure')
     for stream in streams.values():
         if stream.is_published:
             warnings += _classes(stream, streams[stream.reference] if stream.reference else None)

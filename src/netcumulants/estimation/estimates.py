@@ -33,6 +33,7 @@ class ClassResult:
     npart: float
     pools: int
     unstable: Sequence[str] = ()  # ratios that cannot be averaged over these pools
+    mean_of_draws: Array | None = None  # over the replicas; `cumulants` is of the first draw alone
     difference: Difference | None = None  # from the stream's reference
     sources: Mapping[str, Array] = field(default_factory=dict)  # each one's systematic error
 
@@ -47,6 +48,10 @@ class ClassResult:
     @property
     def values(self) -> Array:
         return self.cumulants.vector
+
+    @property
+    def closure_values(self) -> Array:
+        return self.values if self.mean_of_draws is None else self.mean_of_draws
 
     @property
     def errors(self) -> Array:
@@ -71,6 +76,7 @@ class StreamResult:
     variant: Variant
     classes: list[ClassResult]
     reference: StreamKey | None = None  # what it is compared with
+    replicas: int = 1  # how many draws its differences are the mean of
 
     @property
     def is_published(self) -> bool:

@@ -11,9 +11,9 @@ from netcumulants.config.schema import Config
 from netcumulants.config.streams import NOMINAL, StreamKey
 from netcumulants.estimation.cautions import collect_warnings
 from netcumulants.estimation.estimates import ClassResult, Estimates, Purity, Quantity, StreamResult
-from netcumulants.estimation.measurement import Measurement, difference, measure
+from netcumulants.estimation.measurement import Measurement, difference, measure, with_draws
 from netcumulants.estimation.systematics import by_source
-from netcumulants.selection.variants import Variant, expand, partners
+from netcumulants.selection.variants import Variant, expand, partners, replica_counts
 from netcumulants.species import HADRONS
 from netcumulants.sums.state import BAD_RUN, FAILED_CUTS, NO_COLLISION, READ, Sums
 from netcumulants.sums.tallies import purity_key
@@ -34,7 +34,16 @@ def _streams(
         shares_edges = key.variation != NOMINAL and config.systematics.edges == "nominal"
         classes = [found.result.centrality for found in measured[references[key]]] if shares_edges else None
         measured[key] = measure(sums.streams[key], config, own, classes)
-    differences = {key: list(map(difference, measured[key], measured[other])) for key, other in references.items()}
+    counts = replica_counts(variants)
+    redrawn = measured | {
+        key: [with_draws(found, sums.replicas[key], count, config, owners[key][1]) for found in measured[key]]
+        for key, count in counts.items()
+    }
+    differences = {
+        # A variation is drawn once, like the nominal result that it is compared with.
+        key: list(map(difference, *((redrawn if key.variation == NOMINAL else measured)[k] for k in (key, other))))
+        for key, other in references.items()
+    }
     varied: dict[StreamKey, dict[str, list[StreamKey]]] = defaultdict(lambda: defaultdict(list))
     for key, (variant, _) in owners.items():
         if key.variation != NOMINAL:
@@ -43,15 +52,17 @@ def _streams(
     def completed(key: StreamKey, place: int) -> ClassResult:
         shifts = {source: [differences[own][place] for own in keys] for source, keys in varied[key].items()}
         return replace(
-            measured[key][place].result,
+            redrawn[key][place].result,
             difference=differences[key][place] if key in differences else None,
             sources=by_source(shifts, config.systematics),
         )
 
-    return {
-        key: StreamResult(key, variant, [completed(key, n) for n in range(len(measured[key]))], references.get(key))
-        for key, (variant, _) in owners.items()
-    }
+    def stream(key: StreamKey) -> StreamResult:
+        classes, reference = [completed(key, place) for place in range(len(measured[key]))], references.get(key)
+        replicas = max(counts.get(key, 1), counts.get(reference or key, 1)) if key.variation == NOMINAL else 1
+        return StreamResult(key, owners[key][0], classes, reference, replicas)
+
+    return {key: stream(key) for key in owners}
 
 
 def _purities(sums: Sums, selections: Iterable[str]) -> Iterator[Purity]:

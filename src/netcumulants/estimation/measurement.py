@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from netcumulants.cumulants.estimators import Cumulants, mask_unknown
 from netcumulants.errors import EfficiencyError
 from netcumulants.estimation.classes import CentralityClass, find_classes
 from netcumulants.estimation.estimates import ClassResult, Difference
+from netcumulants.support.arrays import Array
 
 # A value this far below its own error is the rounding left of an exact zero, and must not become a denominator.
 _ROUNDING = 1e-11
@@ -25,6 +27,7 @@ class Measurement(NamedTuple):
     result: ClassResult
     fit: ClassEstimate
     linearised: Linearised | None = None  # None if there are no events
+    draws: Array | None = None  # (replicas, quantities)
 
 
 def _measure_class(sums: BinnedSums, span: CentralityClass, config: Config, quantities: Quantities) -> Measurement:
@@ -66,8 +69,33 @@ def measure(
     return [_measure_class(sums, span, config, quantities) for span in classes]
 
 
+def with_draws(
+    found: Measurement, replicas: BinnedSums, count: int, config: Config, quantities: Quantities
+) -> Measurement:
+    """A ratio is linearised about the mean of the cumulants, because the mean of a ratio would be biased."""
+    fit = found.fit
+    if not fit.events:
+        return found
+    cumulants, weights = fit.in_replicas(replicas, count), fit.pool_events / fit.events
+    if config.cumulants.ratio_convention == "ratio-of-averages":
+        cumulants, weights = (weights @ cumulants)[:, None], np.ones(1)
+    mean = cumulants.mean(axis=0)
+    values, gradient = quantities.evaluate(mean)
+    draws = weights @ values + np.einsum("p,pqt,rpt->rq", weights, gradient, cumulants - mean)
+    draws = np.where(quantities.degree > fit.events, np.nan, draws)
+    return found._replace(draws=draws, result=replace(found.result, mean_of_draws=draws.mean(axis=0)))
+
+
 def difference(one: Measurement, partner: Measurement) -> Difference:
-    """one - partner, and its error, allowing for the events that they share."""
+    """one - partner, and its error, allowing for the events that they share.
+
+    With replicas it is the mean over the draws, and its error is that of the draws alone.
+    """
+    if one.draws is not None or partner.draws is not None:
+        own, other = (found.result.values if found.draws is None else found.draws for found in (one, partner))
+        shifts = own - other
+        error = shifts.std(axis=0, ddof=1) / math.sqrt(len(shifts))
+        return Difference(shifts.mean(axis=0), np.where(error < _ROUNDING * np.abs(own).max(axis=0), 0.0, error))
     apart = one.result.errors**2 + partner.result.errors**2
     shared = (
         one.fit.covariance_with(one.linearised, partner.fit, partner.linearised)

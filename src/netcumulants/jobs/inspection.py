@@ -108,4 +108,6 @@ def describe(path: str, settings: Input) -> Iterator[str]:
     yield f"layout: {source.layout.name}" + (f", in the tree {source.tree}" if source.tree else "")
     if source.generator:
         yield f"generator: {source.generator}"
+    if stated := str(source.collision):
+        yield f"collision: {stated}"
     yield from _describe_events(source, settings)

@@ -158,6 +158,8 @@ def _comparison(frame: _Frame) -> PanelChart:
     lower = [Panel("error / reference's error", []) for _ in quantities]
     for number, (key, x) in enumerate(zip(keys, xs, strict=True)):
         label = literal(key.selection if key.stage == CORRECTED else f"{key.selection}, {stage_label(key.stage)}")
+        if (replicas := estimates.streams[key].replicas) > 1:
+            label += f", mean of {replicas} draws"
         shift, error = np.array(estimates.streams[key].differences).swapaxes(0, 1)
         with np.errstate(divide="ignore", invalid="ignore"):
             cost = frame.numbers(key)[1] / frame.numbers(estimates.streams[key].reference or key)[1]

@@ -52,8 +52,10 @@ def _share_grids(estimates: Estimates) -> Iterator[Grid]:
 def as_report(estimates: Estimates, images: Mapping[str, tuple[str, bytes]], settings: str) -> str:
     """One page that needs no other file. `images` gives each figure's caption and PNG."""
     plain = estimates.plain_selections
+    replicas = max(stream.replicas for stream in estimates.nominal)
     checks = _pivot(
-        "χ²/ndf of the difference from the reference, over the classes. Its error allows for the shared events",
+        "χ²/ndf of the difference from the reference, over the classes. Its error allows for the shared events"
+        + (f"; with replicas, it is that of the mean of {replicas} draws on these events" if replicas > 1 else ""),
         [record for record in table_of(estimates, "closure_summary").records() if record["selection"] in plain],
         "{selection}, {stage} against {reference_selection}, {reference_stage}",
         "quantity",

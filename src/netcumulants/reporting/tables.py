@@ -41,13 +41,16 @@ def _compared(estimates: Estimates) -> Iterator[tuple[tuple[str, ...], StreamRes
 
 
 def _closure(estimates: Estimates) -> CsvTable:
+    extra = ("replicas",) if any(stream.replicas > 1 for stream in estimates.nominal) else ()
     rows = [
-        row
+        (*row, *[stream.replicas] * len(extra))
         for lead, stream, reference in _compared(estimates)
         for found, expected, shift in zip(stream.classes, reference.classes, stream.differences, strict=True)
-        for row in _rows(lead, found, found.values, expected.values, *shift)
+        for row in _rows(lead, found, found.closure_values, expected.closure_values, *shift)
     ]
-    return CsvTable((*_COMPARED, *_CLASS_COLUMNS, "quantity", "value", "reference", "difference", "error"), rows)
+    return CsvTable(
+        (*_COMPARED, *_CLASS_COLUMNS, "quantity", "value", "reference", "difference", "error", *extra), rows
+    )
 
 
 def _closure_summary(estimates: Estimates) -> CsvTable:

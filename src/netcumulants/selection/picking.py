@@ -1,5 +1,6 @@
 """Which events and tracks pass one selection's cuts, and what the detector shows of them."""
 
+import copy
 from dataclasses import replace
 from pathlib import Path
 
@@ -25,7 +26,13 @@ class Picker:
         self.method = pid_method(pid)
         # Equal keys mean equal masks, which selections then share.
         self._event_key = ("events", tuple(settings.cuts.event.items()), self._bad_runs)
-        self._pid_key = ("pid", pid.model_dump_json(exclude={"response"}), settings.detector)
+        self._pid_key = pid.model_dump_json(exclude={"response"})
+
+    def redrawn(self, settings: Settings) -> "Picker":
+        """For settings that differ only in their seeds."""
+        twin = copy.copy(self)
+        twin.settings = settings
+        return twin
 
     @property
     def event_columns(self) -> set[str]:
@@ -79,5 +86,7 @@ class Picker:
 
     def identified(self, tracks: Tracks) -> dict[Hypothesis, Array]:
         """The tracks that the PID cuts count under each hypothesis."""
-        masks = tracks.cached(self._pid_key, lambda: self.method.identified(self.signals(tracks)))
+        masks = tracks.cached(
+            (self._pid_key, self.settings.detector), lambda: self.method.identified(self.signals(tracks))
+        )
         return {Hypothesis.named(family): mask for family, mask in masks.items()}

@@ -1,7 +1,8 @@
 """The preselected tracks of some events, with all that selections derive from them computed once."""
 
 from collections import Counter
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping
+from contextlib import contextmanager
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -64,6 +65,13 @@ class Tracks:
             self._cache[key] = compute()
         value: _Value = self._cache[key]
         return value
+
+    @contextmanager
+    def forgetting(self) -> Iterator[None]:
+        """What is derived inside the block is dropped after it."""
+        known = dict(self._cache)
+        yield
+        self._cache = known
 
     def stored(self, name: str) -> Array:
         if name not in self.batch.tracks:

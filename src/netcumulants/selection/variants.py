@@ -1,7 +1,7 @@
 """Expanding selections, scans and variations into the settings of each analysis in a pass."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -49,6 +49,28 @@ class Variant:
         if self.variation != NOMINAL:
             return f"variations.{self.variation}"
         return f"scans.{self.scan}" if self.scan else f"selections.{self.selection}"
+
+    def replicas(self, stage: str) -> int:
+        """How many times a stage is drawn."""
+        efficiency, detector, method = self.settings.efficiency, self.settings.detector, pid_method(self.settings.pid)
+        has_losses = efficiency.simulate and stage != TRUE
+        has_signals = detector.simulate and method.uses_signals and not (stage == TRUE and method.needs_response)
+        counts = {efficiency.replicas if has_losses else 1, detector.replicas if has_signals else 1} - {1}
+        if len(counts) > 1:
+            raise ConfigError(
+                f"{self.where}: efficiency.replicas and detector.replicas must be equal, or one must be 1"
+            )
+        return counts.pop() if counts and self.variation == NOMINAL else 1
+
+    def redrawn(self, number: int) -> "Variant":
+        """With `number` added to the seed of each table that has replicas."""
+        tables = {name: getattr(self.settings, name) for name in ("efficiency", "detector")}
+        moved = {
+            n: table.model_copy(update={"seed": table.seed + number})
+            for n, table in tables.items()
+            if table.replicas > 1
+        }
+        return replace(self, settings=self.settings.model_copy(update=moved))
 
     def key(self, stage: str) -> StreamKey:
         return StreamKey(self.selection, self.variation, stage)
@@ -147,3 +169,16 @@ def partners(variants: list[Variant]) -> dict[StreamKey, StreamKey]:
             elif variant.baseline:
                 pairs[variant.key(stage)] = reference.key(final_stage(reference.stages))
     return pairs
+
+
+def replica_counts(variants: list[Variant]) -> dict[StreamKey, int]:
+    """The streams that are drawn many times, because they or their references are in a closure test."""
+    nominal = {variant.selection: variant for variant in variants if variant.variation == NOMINAL}
+    counts: dict[StreamKey, int] = {}
+    for pair in partners(variants).items():
+        if pair[0].variation == NOMINAL:
+            drawn = {key: count for key in pair if (count := nominal[key.selection].replicas(key.stage)) > 1}
+            if len(set(drawn.values())) > 1:
+                raise ConfigError(f"{pair[0].selection} and its baseline must have the same number of replicas")
+            counts |= drawn
+    return counts

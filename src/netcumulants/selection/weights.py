@@ -1,5 +1,6 @@
 """From a selection's settings to the weighted tracks of each of its stages."""
 
+import copy
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import reduce
@@ -113,6 +114,12 @@ class Weigher:
                 f"{efficiency.limited_by_species[0]} cannot be limited by species"
             )
 
+    def redrawn(self, number: int, stages: Sequence[str]) -> "Weigher":
+        """The same with other random numbers, for some of the stages."""
+        twin, variant = copy.copy(self), self.variant.redrawn(number)
+        vars(twin).update(variant=variant, picker=self.picker.redrawn(variant.settings), _stages=stages)
+        return twin
+
     def _survivors(self, tracks: Tracks, picked: _Picked) -> _Picked:
         settings = self.variant.settings.efficiency
         if not settings.simulate:
@@ -171,7 +178,7 @@ class Weigher:
         if TRUE in out and self._unfolding:
             out[TRUE].append(_Picked.of(tracks, TRUTH, candidates.counted_by_truth()).weighted(vectors))
         if self._method.unfolds:
-            return out | {CORRECTED: [self._unfolded(tracks)]}
+            return out | {CORRECTED: [self._unfolded(tracks)]} if CORRECTED in out else out
         for hypothesis, mask in self._method.masks(candidates, self._hypotheses).items():
             picked = _Picked.of(tracks, hypothesis, mask)
             if TRUE in out and not self._unfolding:

@@ -95,6 +95,7 @@ class Sums:
     inputs: dict[str, InputRecord] = field(default_factory=dict)  # by identity
     skipped: dict[str, str] = field(default_factory=dict)  # why each bad file was left out
     sketch: EventSketch = field(default_factory=EventSketch)
+    replicas: dict[StreamKey, BinnedSums] = field(default_factory=dict)  # labelled bin × replicas + replica
 
     def __add__(self, other: "Sums") -> "Sums":
         if not isinstance(other, Sums):
@@ -113,6 +114,7 @@ class Sums:
             notes=list(dict.fromkeys([*self.notes, *other.notes])),
             sketch=self.sketch + other.sketch,
             streams=added(self.streams, other.streams),
+            replicas=added(self.replicas, other.replicas),
             counts=added(self.counts, other.counts),
             tallies=added(self.tallies, other.tallies),
             inputs=inputs,
@@ -129,7 +131,7 @@ class Sums:
         self.__dict__.update(state)
         if "sketch" not in state:  # a pickle of version 1, with an `Accumulator` under a plain tuple for each stream
             self.streams = {StreamKey(*key): sums.binned for key, sums in state["streams"].items()}
-            self.sketch = EventSketch()
+            self.sketch, self.replicas = EventSketch(), {}
             upgrade(self)
 
     # These two are the only shortcuts to a higher layer.

@@ -25,6 +25,8 @@ from netcumulants.version import __version__
 SUMS_FILE, CHECKPOINT_FILE = "sums.npz", "checkpoint.npz"
 SUMS_FORMAT, CHECKPOINT_FORMAT = "netcumulants sums", "netcumulants checkpoint"
 FORMAT_VERSION = 2
+_PLAIN_FIELDS = ("config", "fingerprint", "notes", "counts", "skipped")
+_GROUPS = {"streams": "stream", "replicas": "replicas"}  # a field of `Sums`, and its word in the archive
 _DAMAGE = (ValueError, LookupError, TypeError, EOFError, NotImplementedError, zipfile.BadZipFile, zlib.error)
 
 
@@ -33,13 +35,14 @@ def write_archive(path: Path, kind: str, parts: Mapping[str, Sums]) -> None:
     arrays: dict[str, Any] = {}
     for place, (name, sums) in enumerate(parts.items()):
         header["parts"][name] = {
-            **{key: getattr(sums, key) for key in ("config", "fingerprint", "notes", "counts", "skipped")},
-            "streams": list(sums.streams),
+            **{key: getattr(sums, key) for key in _PLAIN_FIELDS},
+            **{group: list(getattr(sums, group)) for group in _GROUPS},
             "tallies": list(sums.tallies),
             "inputs": {identity: asdict(record) for identity, record in sums.inputs.items()},
         }
-        for number, stream in enumerate(sums.streams.values()):
-            arrays |= {f"{place}/stream{number}/{key}": array for key, array in stream.arrays._asdict().items()}
+        for group, word in _GROUPS.items():
+            for number, binned in enumerate(getattr(sums, group).values()):
+                arrays |= {f"{place}/{word}{number}/{key}": array for key, array in binned.arrays._asdict().items()}
         arrays |= {f"{place}/tally{number}": tally for number, tally in enumerate(sums.tallies.values())}
         arrays[f"{place}/sketch"] = np.stack([sums.sketch.hashes, sums.sketch.repeats])
     with path.open("wb") as file:
@@ -47,15 +50,18 @@ def write_archive(path: Path, kind: str, parts: Mapping[str, Sums]) -> None:
 
 
 def _read_part(archive: Any, place: int, part: Mapping[str, Any], version: int) -> Sums:
-    streams = {
-        StreamKey(*key): BinnedSums.of(BinArrays(*(archive[f"{place}/stream{number}/{n}"] for n in BinArrays._fields)))
-        for number, key in enumerate(part["streams"])
+    groups = {
+        group: {
+            StreamKey(*key): BinnedSums.of(
+                BinArrays(*(archive[f"{place}/{word}{number}/{n}"] for n in BinArrays._fields))
+            )
+            for number, key in enumerate(part.get(group, ()))
+        }
+        for group, word in _GROUPS.items()
     }
     tallies = {name: archive[f"{place}/tally{number}"] for number, name in enumerate(part["tallies"])}
     inputs = {identity: InputRecord(**record) for identity, record in part["inputs"].items()}
-    sums = Sums(
-        part["config"], part["fingerprint"], streams, part["notes"], part["counts"], tallies, inputs, part["skipped"]
-    )
+    sums = Sums(**{key: part[key] for key in _PLAIN_FIELDS}, **groups, tallies=tallies, inputs=inputs)  # type: ignore[arg-type]
     if version == 1:
         upgrade(sums)
     else:

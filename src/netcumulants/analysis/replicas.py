@@ -1,0 +1,42 @@
+"""Drawing the simulated losses and signals many times on the same events."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from netcumulants.analysis.series_buffer import check_memory
+from netcumulants.config.schema import CumulantSettings
+from netcumulants.config.streams import StreamKey
+from netcumulants.cumulants.binned import BinnedSums
+from netcumulants.cumulants.kappa_sums import log_series
+from netcumulants.selection.tracks import Tracks
+from netcumulants.selection.variants import replica_counts
+from netcumulants.selection.weights import Weigher
+from netcumulants.support.arrays import Array
+
+
+class Replicator:
+    def __init__(self, weighers: Sequence[Weigher]) -> None:
+        self._counts = replica_counts([weigher.variant for weigher in weighers])
+        self._weighers = weighers
+
+    def empty(self, settings: CumulantSettings) -> dict[StreamKey, BinnedSums]:
+        return {key: BinnedSums(len(settings.variables), settings.order, with_errors=False) for key in self._counts}
+
+    def fill(self, replicas: Mapping[StreamKey, BinnedSums], tracks: Tracks, bins: Array) -> None:
+        """Each replica of each bin gets a row of its own."""
+        if not replicas:
+            return
+        rows = max(len(np.union1d(bins, sums.arrays.bin // self._counts[key])) for key, sums in replicas.items())
+        check_memory(rows, sum(sums.bytes_per_bin * self._counts[key] for key, sums in replicas.items()))
+        for number in range(max(self._counts.values())):
+            with tracks.forgetting():
+                for weigher in self._weighers:
+                    keys = map(weigher.variant.key, weigher.variant.stages)
+                    wanted = {key.stage: key for key in keys if number < self._counts.get(key, 0)}
+                    if not wanted:
+                        continue
+                    kept = weigher.picker.events(tracks)
+                    for stage, parts in weigher.redrawn(number, list(wanted)).stages(tracks).items():
+                        sums, count = replicas[wanted[stage]], self._counts[wanted[stage]]
+                        sums.fill(bins[kept] * count + number, log_series(sums.space, len(kept), parts)[kept])
