@@ -1,5 +1,6 @@
 """What several test files share. Nothing here uses the package's own mathematics."""
 
+import itertools
 import math
 import re
 import subprocess
@@ -161,3 +162,28 @@ def analysed(config, events):
 
 def warned(result, pattern):
     return any(re.search(pattern, warning) for warning in result.warnings)
+
+
+def exact_cumulants_and_errors(values, order):
+    """In fractions: cumulants from moments, and the spread of their influence functions."""
+    n = len(values)
+    distinct, repeats = np.unique(values, return_counts=True)
+    moments = [
+        Fraction(sum(int(r) * int(v) ** k for v, r in zip(distinct, repeats, strict=True)), n)
+        for k in range(2 * order + 1)
+    ]
+    cumulants, slopes = {}, {}
+    for k in range(1, order + 1):
+        cumulants[k], slopes[k] = moments[k], [Fraction(i == k) for i in range(order + 1)]
+        for j in range(1, k):
+            weight = math.comb(k - 1, j - 1)
+            cumulants[k] -= weight * cumulants[j] * moments[k - j]
+            slopes[k] = [
+                s - weight * (t * moments[k - j] + cumulants[j] * (i == k - j))
+                for i, (s, t) in enumerate(zip(slopes[k], slopes[j], strict=True))
+            ]
+    pairs = list(itertools.product(range(order + 1), repeat=2))
+    variances = [
+        sum(s[i] * s[j] * (moments[i + j] - moments[i] * moments[j]) for i, j in pairs) / n for s in slopes.values()
+    ]
+    return [float(value) for value in cumulants.values()], [math.sqrt(value) for value in variances]

@@ -50,6 +50,14 @@ SOURCE_CASES = {
     "range": ({"formula": "0.5"}, {"pt": [0.8, 5]}),
     "species": ({"formula": "0.5"}, ["proton"]),
     "scale": ({"formula": "0.5"}, 1.1),
+    "cap": ({"objects": flat(0.9)}, 0.85),
+    "bad_bins": (
+        {
+            "objects": hist.Hist(hist.axis.Variable([0, 0.7, 5], name="pt"), data=np.array([0.5, 0])),
+            "bad_bins": "merge",
+        },
+        "exclude",
+    ),
 }
 CASES_BY_KEY = {
     "acceptance.pt": ({}, [0.5, 1]),
@@ -57,6 +65,7 @@ CASES_BY_KEY = {
     "acceptance.y": ({}, 0.2),
     "cuts.event": ({}, {"run": [0, 2]}),
     "cuts.track": ({}, {"eff": [0, 0.7]}),
+    "cuts.triggers": ({}, [1, 2]),
     "cuts.bad_runs": ({}, [1]),
     "cuts.bad_runs_file": ({}, "bad.txt"),
     "detector.simulate": ({"pid": TPC["pid"]}, True),
@@ -105,6 +114,7 @@ def sample(events):
     events = events[:60]
     tracks = ak.with_field(events.tracks, 0.5 + 0.4 * np.tanh(events.tracks.pt), "eff")
     tracks = ak.with_field(tracks, nc.simulate_signals(events, seed=7).dedx, "dedx")
+    events = ak.with_field(events, np.arange(60) % 3, "triggers")
     return ak.with_field(ak.with_field(events, tracks, "tracks"), np.arange(60) % 4, "run")
 
 

@@ -1,12 +1,11 @@
 import itertools
 import math
 import pickle
-from fractions import Fraction
 
 import awkward as ak
 import numpy as np
 import pytest
-from helpers import counted_tracks, factors_of, joint_cumulant
+from helpers import counted_tracks, exact_cumulants_and_errors, factors_of, joint_cumulant
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -50,31 +49,6 @@ def test_high_orders_undo_binomial_losses_exactly(variables, order):
     for name in found:
         expected = joint_cumulant(*(true_events @ net[v] for v in factors_of(name)))
         assert found[name] == pytest.approx(expected, rel=1e-9, abs=1e-7), name
-
-
-def exact_cumulants_and_errors(values, order):
-    """In fractions: cumulants from moments, and the spread of their influence functions."""
-    n = len(values)
-    distinct, repeats = np.unique(values, return_counts=True)
-    moments = [
-        Fraction(sum(int(r) * int(v) ** k for v, r in zip(distinct, repeats, strict=True)), n)
-        for k in range(2 * order + 1)
-    ]
-    cumulants, slopes = {}, {}
-    for k in range(1, order + 1):
-        cumulants[k], slopes[k] = moments[k], [Fraction(i == k) for i in range(order + 1)]
-        for j in range(1, k):
-            weight = math.comb(k - 1, j - 1)
-            cumulants[k] -= weight * cumulants[j] * moments[k - j]
-            slopes[k] = [
-                s - weight * (t * moments[k - j] + cumulants[j] * (i == k - j))
-                for i, (s, t) in enumerate(zip(slopes[k], slopes[j], strict=True))
-            ]
-    pairs = list(itertools.product(range(order + 1), repeat=2))
-    variances = [
-        sum(s[i] * s[j] * (moments[i + j] - moments[i] * moments[j]) for i, j in pairs) / n for s in slopes.values()
-    ]
-    return [float(value) for value in cumulants.values()], [math.sqrt(value) for value in variances]
 
 
 def test_sixth_order_keeps_its_digits_at_mean_1000_and_width_30():

@@ -1,11 +1,25 @@
 """Other people's files, where they are at hand."""
 
 import gzip
+import tomllib
 
 import awkward as ak
 import numpy as np
 import pytest
-from helpers import MIXED, assert_gives_reference, assert_standard_normal, changed, cli, read_csv
+import uproot
+from helpers import (
+    MIXED,
+    REFERENCE,
+    analysed,
+    assert_gives_reference,
+    assert_standard_normal,
+    changed,
+    cli,
+    counted_tracks,
+    exact_cumulants_and_errors,
+    read_csv,
+    warned,
+)
 
 import netcumulants as nc
 
@@ -91,3 +105,80 @@ def test_the_inclusive_formula_closes_on_real_urqmd_and_the_wrong_method_does_no
         assert_standard_normal(pulls.get_group(("identified", quantity)))
     for quantity in ("c[Q*p]", "c[Q*k]"):
         assert pulls.get_group(("unidentified", quantity)).sum() / np.sqrt(3) > 5
+
+
+def test_ao2d_with_the_mapping_that_inspect_proposes(public):
+    shown = cli("inspect", public / "AO2D.root").stdout
+    assert len(shown.splitlines()) < 45
+    events = nc.read_events(public / "AO2D.root", tomllib.loads(shown[shown.index("# This mapping") :])["input"])
+    assert (len(events), ak.count(events.tracks.px), ak.sum(events.tracks.charge)) == (225, 551, 35)
+
+
+@pytest.mark.parametrize(("name", "expected"), [("ampt.dat", (2, 7059, 309)), ("epos.hepmc3", (1, 1319, 4))])
+def test_other_generators(public, name, expected):
+    pdg = nc.read_events(public / name).tracks.pdg
+    assert (len(pdg), ak.count(pdg), ak.sum(pdg == 2212) - ak.sum(pdg == -2212)) == expected
+
+
+def test_stars_published_histograms(public):
+    config = {
+        "input": {"counts": {"p": "net_protons"}, "events": {"frequency": "events"}},
+        "cumulants": {"variables": ["p"], "order": 6, "estimator": "plugin"},
+    }
+    published = read_csv(public / "star_prl112_cumulants.csv").query("table == 'net_uncorrected' and order == 1")
+    found = {
+        key: nc.run(config, rows).cumulants()[0]
+        for key, rows in read_csv(public / "star_prl112_netproton_histograms.csv").groupby(["sqrt_snn", "centrality"])
+    }
+    assert len(found) == 21
+    for key, cumulants in found.items():
+        row = published.set_index(["sqrt_snn", "centrality"]).loc[key]
+        assert cumulants["c[p]"] == pytest.approx(row.value, abs=row.stat), key
+    expected, central = read_csv(REFERENCE / "sample_moments_star_7p7_central.csv"), found[7.7, "0-5"]
+    np.testing.assert_allclose(central.vector, expected.value, rtol=1e-9)
+    errors = list(map(central.error, central))
+    np.testing.assert_allclose(errors[:4], expected.error[:4], rtol=1e-9)
+    # That table's errors of C5 and C6 lose digits to rounding, so fractions stand in for it.
+    rows = read_csv(public / "star_prl112_netproton_histograms.csv").query("sqrt_snn == 7.7 and centrality == '0-5'")
+    exact = exact_cumulants_and_errors(np.repeat(rows.net_protons, rows.events.astype(int)), 6)[1]
+    np.testing.assert_allclose(errors, exact, rtol=1e-9)
+
+
+def test_stars_efficiency_maps(public, events):
+    fixed_target = {"file": public / "star_fxt_efficiency.root", "name": "h2_ratio_pr", "axes": ["y", "pt"]}
+    config = {
+        "acceptance": {"pt": [0.4, 2], "y": [-1, 0]},
+        "efficiency": fixed_target,
+        "cumulants": {"variables": ["p_plus"]},
+    }
+    with pytest.raises(nc.EfficiencyError, match="bins inside the acceptance that are empty or above 1"):
+        nc.Analysis(config)
+    protons = ak.flatten(
+        events.tracks[nc.acceptance_mask(events, pt=(0.4, 2), y=(-1, 0)) & (events.tracks.pdg == 2212)]
+    )
+    protons = ak.values_astype(protons, np.float64)
+    with uproot.open(fixed_target["file"]) as file:
+        values, *edges = file["h2_ratio_pr"].to_numpy()
+    own = values[
+        *(np.digitize(x.to_numpy(), e) - 1 for x, e in zip((protons.rapidity, protons.pt), edges, strict=True))
+    ]
+    result = analysed(changed(config, efficiency={"bad_bins": "exclude", "cap": 1}), events)
+    assert result.cumulants()[0]["c[p_plus]"] == pytest.approx((1 / np.minimum(own[own > 0], 1)).sum() / len(events))
+    assert warned(result, f"^{(own > 1).sum()} tracks .* capped")
+    assert warned(result, f"^{(own == 0).sum()} tracks .* excluded")
+    assert warned(
+        analysed(changed(config, efficiency={"bad_bins": "merge"}, acceptance={"y": [-0.4, 0]}), events), "merged"
+    )
+
+    by_eta = {"file": public / "star_embedding_proton.root", "name": "Hist_rc_eta", "total": "Hist_mc_eta"}
+    with pytest.raises(nc.EfficiencyError, match="cannot be pT"):
+        nc.Analysis({"efficiency": by_eta})
+    with uproot.open(by_eta["file"]) as file:
+        expected = np.divide(
+            *(
+                file[by_eta[key]].values()[np.digitize(0.111, file[by_eta[key]].axis().edges()) - 1]
+                for key in ("name", "total")
+            )
+        )
+    found = nc.track_efficiency(counted_tracks([[1]], pdg=2212, eta=0.111), by_eta | {"axes": ["eta"]})
+    assert found[0, 0] == pytest.approx(expected)

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
+from netcumulants.analysis.counts import check_counts
 from netcumulants.analysis.filling import Filler
 from netcumulants.analysis.idle import check_idle
 from netcumulants.analysis.plan import Demand, Plan
@@ -47,6 +48,8 @@ class Analysis:
         demands = [Demand(weigher.picker, weigher.variables, weigher.efficiency.columns) for weigher in weighers]
         self.plan, self.filler = Plan(demands, config.input, config.centrality), Filler(config, weighers)
         self._notes += notes + [f"{key} is mapped, but nothing uses it" for key in self.plan.idle_columns]
+        if config.input.counts:
+            check_counts(config, weighers, self.plan)
         self._fingerprint, self._plain_config = fingerprint(config), plain(config)
         self._fingerprint |= corrected_meanings(config, variants) | _sample_identities(variants)
 
@@ -71,7 +74,8 @@ class Analysis:
         Parameters
         ----------
         events
-            Records with a field ``tracks``, or the jagged tracks alone.
+            Records with a field ``tracks``, or the jagged tracks alone. With ``[input] counts``, a `hist.Hist` or
+            a DataFrame.
         source, first_entry
             A name for the whole sample, and where these events start in it. They make simulated losses
             independent of how you split the sample, and let ``+`` refuse entries that are counted twice.
@@ -90,7 +94,7 @@ class Analysis:
         [record] = sums.inputs.values()
         if source is None:
             return replace(sums, inputs={}, notes=[*sums.notes, *(f"{record.path}: {note}" for note in record.notes)])
-        ranges = [[first_entry, first_entry + len(events)]]
+        ranges = [[first_entry, first_entry + (record.entries or 0)]]
         return replace(sums, inputs={source: replace(record, entries=None, ranges=ranges)})
 
 

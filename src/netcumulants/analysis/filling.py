@@ -18,7 +18,7 @@ from netcumulants.selection.tracks import Tracks
 from netcumulants.selection.variants import partners
 from netcumulants.selection.weights import Weigher
 from netcumulants.species import TRUTH, UNIDENTIFIED
-from netcumulants.sums.state import BAD_RUN, EFFECT, FAILED_CUTS, OTHER_SPECIES, Sums, added
+from netcumulants.sums.state import BAD_RUN, EFFECT, FAILED_CUTS, OTHER_SPECIES, TREATED, Sums, added
 from netcumulants.sums.tallies import purity_key
 from netcumulants.support.decimals import as_typed
 from netcumulants.support.indexing import split_by_size
@@ -60,7 +60,7 @@ class Filler:
         bins = event_bins(batch, multiplicity, np.any(kept, axis=0), config.centrality)
         edges = edge_bins(config.centrality)
         tracks.in_classes = (bins >= edges[0]) & (bins < edges[-1])
-        buffer.begin(bins, batch.events["npart"])
+        buffer.begin(bins, batch.events["npart"], batch.frequency)
         for weigher, mask in zip(self._weighers, kept, strict=True):
             for stage, parts in weigher.stages(tracks).items():
                 buffer.add(weigher.variant.key(stage), parts, mask)
@@ -70,7 +70,7 @@ class Filler:
     def _tally(self, sums: Sums, tracks: Tracks) -> None:
         nominal = [weigher for weigher in self._weighers if weigher.variant.variation == NOMINAL]
         good_run, passed = nominal[0].picker.in_good_runs(tracks), nominal[0].picker.events(tracks)
-        counts = {BAD_RUN: int(np.count_nonzero(~good_run)), FAILED_CUTS: int(np.count_nonzero(good_run & ~passed))}
+        counts = {BAD_RUN: tracks.batch.events_in(~good_run), FAILED_CUTS: tracks.batch.events_in(good_run & ~passed)}
         with_tpc = [weigher.picker for weigher in nominal if weigher.picker.method.tpc_families]
         tallies = pid_histograms(with_tpc[0], tracks) if with_tpc else {}
         for weigher in nominal if tracks.has_truth else ():
@@ -84,6 +84,10 @@ class Filler:
                 counts[OTHER_SPECIES + name] = int(np.count_nonzero(others))
             elif picker.method.uses_signals:
                 tallies[purity_key(name)] = purity_counts(picker, tracks)
+        for weigher in nominal:
+            counts |= {
+                f"{TREATED}{what} in {weigher.variant.selection}": n for what, n in weigher.treated(tracks).items()
+            }
         for code, note in self._named_codes.items():
             tracks.effects[note] += any(kind.pdg == code for kind in tracks.species)
         counts |= {EFFECT + note: count for note, count in tracks.effects.items()}

@@ -6,15 +6,17 @@ from typing import NamedTuple
 
 from netcumulants.config.fingerprint import fingerprint, first_difference
 from netcumulants.config.schema import Centrality, Config, Input
+from netcumulants.config.settings import cut_columns
 from netcumulants.config.variables import Variable
 from netcumulants.errors import ConfigError
 from netcumulants.io.batch import RESERVED_COLUMNS
-from netcumulants.io.source import EVENT_ROLES, TRACK_ROLES, Needs, Source
+from netcumulants.io.source import EVENT_ROLES, TRACK_ROLES, Layout, Needs, Source
 from netcumulants.selection.centrality import stored_count
 from netcumulants.selection.picking import Picker
 from netcumulants.selection.preselection import Envelope
 from netcumulants.selection.tracks import DERIVED_COLUMNS
 from netcumulants.species import standard_species
+from netcumulants.support.expressions import column_formula
 
 _AFTER_SKIMMING = ("input.keep_no_collision", "input.seed_from")
 _ALWAYS_READ = {"npart", "b", "collided", "entry"}
@@ -37,15 +39,23 @@ def _envelope(demands: Sequence[Demand], settings: Input) -> Envelope:
     return Envelope.around(acceptances, settings.rapidity_shift, any_charged, codes)
 
 
-def _needs(demands: Sequence[Demand], mapping: Input, centrality: Centrality) -> Needs:
+def _in_use(name: str) -> ConfigError:
+    return ConfigError(f"the column name {name} is in use: map that branch under another name")
+
+
+def _needs(demands: Sequence[Demand], mapping: Layout, centrality: Centrality) -> Needs:
     events = {name for demand in demands for name in demand.picker.event_columns}
     columns: set[str] = set()
     for picker, _, efficiency_columns in demands:
-        columns |= {*efficiency_columns, *picker.settings.cuts.track, *picker.signal_columns(set(mapping.tracks))}
+        columns |= {
+            *efficiency_columns,
+            *cut_columns(picker.settings.cuts.track),
+            *picker.signal_columns(set(mapping.tracks)),
+        }
     if "multiplicity" in events | columns and centrality.column in (None, "b", "npart"):
         raise ConfigError("an efficiency or a cut depends on multiplicity, so [centrality] must be a multiplicity")
-    if reserved := (events | columns | mapping.tracks.keys() | mapping.events.keys()) & RESERVED_COLUMNS:
-        raise ConfigError(f"the column name {min(reserved)} is in use: map that branch under another name")
+    if reserved := (events | columns) & RESERVED_COLUMNS:
+        raise _in_use(min(reserved))
     events |= columns & ({"vz", "run"} - mapping.tracks.keys() | mapping.events.keys())
     events = events - {"multiplicity"} | ({centrality.branch} if centrality.branch else set())
     derived = set(DERIVED_COLUMNS) - ({"phi"} & mapping.tracks.keys())
@@ -55,7 +65,20 @@ def _needs(demands: Sequence[Demand], mapping: Input, centrality: Centrality) ->
 class Plan:
     def __init__(self, demands: Sequence[Demand], settings: Input, centrality: Centrality) -> None:
         self.input, self.centrality = settings, centrality
-        self.needs, self.envelope = _needs(demands, settings, centrality), _envelope(demands, settings)
+        self._demands, self.envelope = demands, _envelope(demands, settings)
+        if reserved := (settings.tracks.keys() | settings.events.keys()) & RESERVED_COLUMNS:
+            raise _in_use(min(reserved))
+        self._needs = _needs(demands, Layout("", settings.tracks, settings.events), centrality)
+
+    def needs(self, source: Source) -> Needs:
+        """A known layout has columns that the config does not map."""
+        return _needs(self._demands, source.layout, self.centrality) if source.parts else self._needs
+
+    def notes(self, source: Source) -> list[str]:
+        counted = self.centrality.counted
+        if counted in source.layout.events and not source.skim:
+            return [f'{counted} is counted from its tracks; for the stored one, set [centrality] branch = "{counted}"']
+        return []
 
     @property
     def stored_estimator(self) -> str | None:
@@ -68,9 +91,14 @@ class Plan:
         """The mapped columns that nothing reads."""
         tracks, events = self.input.tracks.keys(), self.input.events.keys()
         roles = set(TRACK_ROLES) - ({"pt", "eta"} if "px" in tracks else set())
+        formulas = [column for column in (*self.input.tracks.values(), *self.input.events.values()) if column.formula]
+        used = {name for column in formulas for name in column.branches} | (
+            {"frequency"} if self.input.counts else set()
+        )
+        used |= set(column_formula(self.input.keep_tracks).names if self.input.keep_tracks else ())
         return [
-            *(f"input.tracks.{name}" for name in tracks if name not in roles | self.needs.tracks),
-            *(f"input.events.{name}" for name in events if name not in EVENT_ROLES | self.needs.events),
+            *(f"input.tracks.{name}" for name in tracks if name not in roles | used | self._needs.tracks),
+            *(f"input.events.{name}" for name in events if name not in EVENT_ROLES | used | self._needs.events),
         ]
 
     @cached_property
@@ -84,7 +112,8 @@ class Plan:
         record = source.skim
         if not record:
             return
-        columns = [*(self.needs.tracks | self.needs.events) - {*record["tracks"], *record["events"]}]
+        needs = self.needs(source)
+        columns = [*(needs.tracks | needs.events) - {*record["tracks"], *record["events"]}]
         if self.centrality.counted and self.stored_estimator not in record["events"]:
             columns.append(self.centrality.counted)
         lacking = f"the column {min(columns)}" if columns else self.envelope.dropped_by(source)

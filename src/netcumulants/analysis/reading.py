@@ -20,7 +20,7 @@ ESTIMATOR = "centrality estimator"
 def _unknown_species_counts(batch: EventBatch) -> dict[str, int]:
     counts: dict[str, int] = {}
     for place, species in enumerate(batch.species):
-        if not species.pdg:
+        if not species.pdg and species.family == "other":
             found = int(np.count_nonzero(batch.tracks[SPECIES] == place))
             counts = added(counts, {UNKNOWN_SPECIES + species.code: found})
     return counts
@@ -33,6 +33,7 @@ class Reading:
         plan.check(source)
         self._plan, self._source, self._advance = plan, source, advance
         self.counts: dict[str, int] = {}
+        self.notes = [*source.notes, *plan.notes(source)]
         self.pions = np.zeros(2, np.int64)  # how many of a sample go forward and backward
 
     def chunks(self, needs: Needs, start: int = 0, stop: int | None = None) -> Iterator[tuple[EventBatch, Preselected]]:
@@ -42,7 +43,8 @@ class Reading:
             inside = preselect(
                 batch, plan.envelope, None if plan.stored_estimator in batch.events else plan.centrality.counted
             )
-            self.counts = added(self.counts, {READ: len(batch)})
+            self.counts = added(self.counts, {READ: batch.events_in()})
+            self.notes += [note for note in batch.notes if note not in self.notes]
             if not source.skim:  # a skim has lost the tracks that these are about
                 self.counts = added(self.counts, _unknown_species_counts(batch))
                 self.pions += inside.pions
@@ -53,13 +55,13 @@ class Reading:
     def batches(self, start: int = 0, stop: int | None = None) -> Iterator[EventBatch]:
         """The events to analyse, with the column ESTIMATOR."""
         plan, stored = self._plan, self._plan.stored_estimator
-        for _, inside in self.chunks(plan.needs, start, stop):
+        for _, inside in self.chunks(plan.needs(self._source), start, stop):
             batch = inside.batch
             if stored is not None and stored not in batch.events and not plan.centrality.counted:
                 raise ConfigError(f"{batch.origin} has no event column {stored!r} for the centrality")
             batch = replace(batch, events=batch.events | {ESTIMATOR: batch.events.get(stored or "", inside.counted)})
             if not plan.input.keep_no_collision:
-                self.counts = added(self.counts, {NO_COLLISION: int(np.count_nonzero(~batch.events["collided"]))})
+                self.counts = added(self.counts, {NO_COLLISION: batch.events_in(~batch.events["collided"])})
                 batch = batch.keep_events(batch.events["collided"])
             yield batch
 
@@ -73,7 +75,7 @@ class Reading:
             entries=entries,
             ranges=[[start, entries if stop is None else stop]],
             covers=source.covers,
-            notes=list(source.notes),
+            notes=self.notes,
             pions=self.pions.tolist(),
             size=source.size,
             generator=source.generator,

@@ -9,7 +9,7 @@ import numpy as np
 from netcumulants.analysis.plan import Demand, Plan
 from netcumulants.analysis.reading import ESTIMATOR, Reading
 from netcumulants.config.schema import Centrality, Column, Input
-from netcumulants.config.settings import Acceptance, Response
+from netcumulants.config.settings import Acceptance, Response, cut_columns
 from netcumulants.errors import ConfigError
 from netcumulants.io.reading import probe_all
 from netcumulants.selection.picking import Picker
@@ -35,7 +35,7 @@ def _labelled_tracks(picker: Picker, source: Response, settings: Input) -> Itera
     if source.truth_branch:
         truth = {"pid": Column(branch=[source.truth_branch])}
         settings = settings.model_copy(update={"tracks": settings.tracks | truth})
-    if "multiplicity" in {*picker.settings.cuts.event, *picker.settings.cuts.track}:
+    if "multiplicity" in cut_columns(picker.settings.cuts.event) | cut_columns(picker.settings.cuts.track):
         raise ConfigError("a response from a sample cannot go with a cut on multiplicity")
     plan = Plan([Demand(picker, [])], settings, Centrality())
     for file in probe_all(source.sample or [], settings):

@@ -22,14 +22,16 @@ class SeriesBuffer:
         self._series = {key: np.empty((self.capacity, self._space.size)) for key in streams}
         self._kept = {key: np.empty(self.capacity, bool) for key in streams}
         self._bins, self._npart = np.empty(self.capacity, np.int64), np.empty(self.capacity)
+        self._frequency = np.empty(self.capacity, np.int64)
         self._current = slice(0, 0)
 
-    def begin(self, bins: Array, npart: Array) -> None:
+    def begin(self, bins: Array, npart: Array, frequency: Array) -> None:
         """Make room for at most `capacity` events, which every stream must then `add`."""
         if self._current.stop + len(bins) > self.capacity:
             self.flush()
         self._current = slice(self._current.stop, self._current.stop + len(bins))
         self._bins[self._current], self._npart[self._current] = bins, npart
+        self._frequency[self._current] = frequency
 
     def add(self, key: StreamKey, tracks: Iterable[WeightedTracks], kept: Array) -> None:
         self._series[key][self._current] = log_series(self._space, len(kept), tracks)
@@ -44,7 +46,7 @@ class SeriesBuffer:
             rows = slice(held) if kept.all() else np.flatnonzero(kept)
             other = self._partners.get(key)
             partner = Partner(self._series[other][rows], self._kept[other][rows]) if other else None
-            sums.fill(self._bins[rows], self._series[key][rows], self._npart[rows], partner)
+            sums.fill(self._bins[rows], self._series[key][rows], self._npart[rows], partner, self._frequency[rows])
 
 
 def check_memory(bins: int, bytes_per_bin: int) -> None:

@@ -30,6 +30,7 @@ def prepare_weighers(config: Config, variants: Sequence[Variant]) -> tuple[list[
         variables = [resolve_variable(name, settings.variables) for name in config.cumulants.variables]
         weighers.append(Weigher(variant, variables, picker, EfficiencyModel(settings.efficiency, lookups), unfolding))
     notes = [note for unfolding in unfoldings.values() for note in unfolding.notes]
+    notes += [note for weigher in weighers for note in weigher.check_bins()]
     return weighers, notes + _overlap_notes(config.centrality.counted, weighers)
 
 

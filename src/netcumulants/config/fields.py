@@ -6,9 +6,10 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from netcumulants.species import HADRONS, parse_species
+from netcumulants.support.expressions import column_formula
 
 
-class Table(BaseModel):
+class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
 
     @model_validator(mode="before")
@@ -60,6 +61,12 @@ def _name(text: str) -> str:
     return text
 
 
+def _formula(text: str) -> str:
+    if not column_formula(text).names:
+        raise ValueError(f"the formula {text!r} names no branch or column")
+    return text
+
+
 def strictly_monotonic(values: list[float]) -> list[float]:
     steps = [high - low for low, high in pairwise(values)]
     if not steps or not (all(step > 0 for step in steps) or all(step < 0 for step in steps)):
@@ -83,3 +90,4 @@ Edges = Annotated[list[Number], AfterValidator(_increasing)]
 Hadron = Annotated[str, BeforeValidator(_hadron)]
 Strings = Annotated[list[str], BeforeValidator(_as_list)]
 Name = Annotated[str, AfterValidator(_name)]
+Formula = Annotated[str, AfterValidator(_formula)]

@@ -13,6 +13,7 @@ from netcumulants.config.settings import SOURCE_KEYS, Efficiency, Settings
 from netcumulants.errors import MergeError
 
 _MAP_KEYS = ("name", "total", "axes", "bins", "labels", "first_index")
+_BIN_KEYS = ("cap", "bad_bins")
 _LIMITS = ("range", "species")
 LIMITED_SCALE = "limited scale"  # the name of a factor
 
@@ -29,7 +30,15 @@ def merged(base: Mapping[str, Any], override: Mapping[str, Any]) -> dict[str, An
     for alternatives in ((*SOURCE_KEYS, "sample"), ("edges", "percentiles")):
         if any(override.get(key, False) is not False and key not in base for key in alternatives):
             maps_stay = "file" in override or "objects" in override
-            stale = (*alternatives, "momentum_edges", "truth_branch", "parameters", *(() if maps_stay else _MAP_KEYS))
+            is_binned = maps_stay or "table" in override
+            stale = (
+                *alternatives,
+                "momentum_edges",
+                "truth_branch",
+                "parameters",
+                *(() if is_binned else _BIN_KEYS),
+                *(() if maps_stay else _MAP_KEYS),
+            )
             out = {key: value for key, value in out.items() if key not in stale}
     for key, value in override.items():
         if value is False and key in out and not isinstance(out[key], bool):

@@ -4,21 +4,24 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from netcumulants.config.fields import Edges, Finite, Name, Positive, Strings, Table, Whole
+from netcumulants.config.counts import CountBasis
+from netcumulants.config.fields import Edges, Finite, Formula, Name, Positive, Section, Strings, Whole
 from netcumulants.config.settings import Settings
 from netcumulants.cumulants.class_estimate import Errors, default_min_events
 from netcumulants.cumulants.series import check_size
 from netcumulants.species import HADRON_CODES, HADRONS, from_pdg, parse_species
+from netcumulants.support.expressions import column_formula
 
 COUNTED_ESTIMATORS = ("refmult", "refmult2", "refmult3")
 _B_BIN_FM = 0.01
 
 
-class Column(Table):
+class Column(Section):
     """Where a column is stored. Several branches are added."""
 
     branch: Strings = Field(default_factory=list)
     sign_of: str | None = None
+    formula: Formula | None = None
     scale: Finite = 1.0
     missing: Finite | None = None
 
@@ -29,19 +32,27 @@ class Column(Table):
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
-        if bool(self.branch) == (self.sign_of is not None) or self.scale == 0:
-            raise ValueError("give either branch or sign_of, and a scale other than 0")
+        if sum(map(bool, (self.branch, self.sign_of, self.formula))) != 1 or self.scale == 0:
+            raise ValueError("give one of branch, sign_of and formula, and a scale other than 0")
         return self
 
     @property
     def branches(self) -> list[str]:
+        """For a formula, these may also be the names of other columns."""
+        if self.formula:
+            return column_formula(self.formula).names
         return self.branch if self.sign_of is None else [self.sign_of]
 
 
-class Input(Table):
+class Input(Section):
     files: Strings = Field(default_factory=list)
     tree: str | None = None
+    join: Strings = Field(default_factory=list)
+    event_tree: str | None = None
+    event_index: Column | None = None
     layout: str | None = None
+    keep_tracks: Formula | None = None
+    counts: dict[str, Column] = Field(default_factory=dict)
     tracks: dict[str, Column] = Field(default_factory=dict)
     events: dict[str, Column] = Field(default_factory=dict)
     species_codes: Literal["pdg", "geant3", "urqmd3.4", "urqmd4.0"] | None = None
@@ -70,10 +81,25 @@ class Input(Table):
     def _one_scheme(self) -> Self:
         if self.private_codes and self.species_codes:
             raise ValueError("species_codes and private_codes exclude each other")
+        if self.event_tree and not self.event_index:
+            raise ValueError("event_tree needs event_index, the branch that gives each track's row in it")
+        for_tracks = (
+            "tracks",
+            "event_index",
+            "layout",
+            "keep_tracks",
+            "rapidity_shift",
+            "species_codes",
+            "private_codes",
+        )
+        if self.counts and (keys := [key for key in for_tracks if getattr(self, key)]):
+            raise ValueError(f"{keys[0]} is about tracks, and cannot go with counts")
+        if self.counts:
+            CountBasis(list(self.counts))
         return self
 
 
-class Centrality(Table):
+class Centrality(Section):
     estimator: Literal["refmult", "refmult2", "refmult3", "npart", "b"] | None = None
     branch: str | None = None
     edges: Edges | None = None
@@ -116,7 +142,7 @@ class Centrality(Table):
         return self
 
 
-class CumulantSettings(Table):
+class CumulantSettings(Section):
     variables: Strings = Field(default_factory=lambda: ["Q", "p", "k"])
     order: Whole = 2
     estimator: Literal["unbiased", "plugin"] = "unbiased"
@@ -132,7 +158,7 @@ class CumulantSettings(Table):
         return self
 
 
-class Scan(Table):
+class Scan(Section):
     key: str
     values: Annotated[list[Any], Field(min_length=1)]
     selections: Strings | None = None
@@ -147,13 +173,13 @@ class Scan(Table):
         )
 
 
-class Systematics(Table):
+class Systematics(Section):
     combine: Literal["rms", "max"] = "rms"
     barlow: bool = False
     edges: Literal["nominal", "own"] = "nominal"
 
 
-class Figure(Table):
+class Figure(Section):
     kind: Literal["centrality", "scan", "comparison", "pid"] = "centrality"
     title: str = ""
     selections: Strings | None = None
@@ -163,7 +189,7 @@ class Figure(Table):
     centrality_class: Annotated[Whole, Field(ge=0)] | None = None
 
 
-class Hepdata(Table):
+class Hepdata(Section):
     comment: str
     reaction: str = "AU AU --> CHARGED X"
     energy: Positive
@@ -171,7 +197,7 @@ class Hepdata(Table):
     quantities: Strings | None = None
 
 
-class Output(Table):
+class Output(Section):
     title: str = "Mixed cumulants"
     root: bool = False
     hepdata: Hepdata | None = None

@@ -1,8 +1,9 @@
 """The tables that say how particles are picked and weighted. Selections, scans and variations override them."""
 
-from typing import Annotated, Any, Literal, Self
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, field_validator, model_validator
+from pydantic import AfterValidator, Field, PlainSerializer, WrapValidator, field_validator, model_validator
 
 from netcumulants.config.fields import (
     Edges,
@@ -12,13 +13,14 @@ from netcumulants.config.fields import (
     Number,
     Positive,
     Range,
+    Section,
     Strings,
-    Table,
     Whole,
     Window,
     strictly_monotonic,
 )
 from netcumulants.species import HADRONS, parse_species
+from netcumulants.support.expressions import SUBSCRIPT, SUM, column_formula
 from netcumulants.support.limits import MAX_REPLICAS
 
 SOURCE_KEYS = ("table", "branch", "formula", "file", "objects", "function")
@@ -30,20 +32,45 @@ PidMethodName = Literal["truth", "cuts", "two-step", "response", "identity"]
 Replicas = Annotated[Whole, Field(ge=1, le=MAX_REPLICAS)]
 
 
-class Acceptance(Table):
+class Acceptance(Section):
     pt: Range | None = None
     eta: Window | None = None
     y: Window | None = None
 
 
-class Cuts(Table):
-    event: dict[str, Range] = Field(default_factory=dict)
-    track: dict[str, Range] = Field(default_factory=dict)
+def _range_or_test(value: Any, as_range: Callable[[Any], Any]) -> Any:
+    if not isinstance(value, str):
+        return as_range(value)
+    formula = column_formula(value)
+    if not (formula.is_test and formula.names):
+        raise ValueError(f'{value!r} must compare columns, as in "nhits / nhits_max > 0.52", or be [low, high]')
+    if any(node.operands and node.head in (SUBSCRIPT, SUM) for node in formula.root.walk()):
+        raise ValueError("a look-up or a sum belongs in the mapping: give it a name under [input], and cut on that")
+    return value
+
+
+# A range of the column that the key names, or a formula under any name.
+if TYPE_CHECKING:
+    Cut = tuple[float, float] | str
+else:
+    Cut = Annotated[Range, WrapValidator(_range_or_test), PlainSerializer(lambda cut: cut)]
+
+
+def cut_columns(cuts: Mapping[str, Any]) -> set[str]:
+    return {
+        name for key, cut in cuts.items() for name in (column_formula(cut).names if isinstance(cut, str) else [key])
+    }
+
+
+class Cuts(Section):
+    event: dict[str, Cut] = Field(default_factory=dict)
+    track: dict[str, Cut] = Field(default_factory=dict)
+    triggers: Annotated[list[Annotated[Whole, Field(ge=0)]], Field(min_length=1)] | None = None
     bad_runs: list[Whole] = Field(default_factory=list)
     bad_runs_file: str | None = None
 
 
-class DetectorSettings(Table):
+class DetectorSettings(Section):
     simulate: bool = False
     seed: Whole = 0
     replicas: Replicas = 1
@@ -54,7 +81,7 @@ class DetectorSettings(Table):
     tof_matching: Annotated[Positive, Field(le=1)] | None = None
 
 
-class Response(Table):
+class Response(Section):
     table: str | None = None
     sample: Strings | None = None
     truth_branch: str | None = None
@@ -70,7 +97,7 @@ class Response(Table):
         return self
 
 
-class Pid(Table):
+class Pid(Section):
     method: PidMethodName = "truth"
     species: Annotated[list[Hadron], Field(min_length=1)] = Field(default_factory=lambda: list(HADRONS))
     nsigma: Window | None = None
@@ -116,7 +143,7 @@ class Pid(Table):
         return self
 
 
-class Factor(Table):
+class Factor(Section):
     table: str | None = None
     branch: str | None = None
     formula: str | None = None
@@ -133,10 +160,16 @@ class Factor(Table):
     range: dict[str, Range] = Field(default_factory=dict)
     species: list[Hadron] | None = None
     scale: Positive = 1.0
+    cap: Annotated[Positive, Field(le=1)] | None = None
+    bad_bins: Literal["stop", "exclude", "merge"] = "stop"
 
     @property
     def sources(self) -> list[str]:
         return [key for key in SOURCE_KEYS if getattr(self, key) is not None]
+
+    @property
+    def treats_bins(self) -> bool:
+        return self.cap is not None or self.bad_bins != "stop"
 
     @property
     def is_limited(self) -> bool:
@@ -151,6 +184,8 @@ class Factor(Table):
         for_maps = ("name", "total", "axes", "bins", "labels")
         if self.file is None and self.objects is None and (keys := [k for k in for_maps if getattr(self, k)]):
             raise ValueError(f"{keys[0]} has no effect without file or objects")
+        if self.treats_bins and not set(self.sources) & {"table", "file", "objects"}:
+            raise ValueError("cap and bad_bins are for the bins of a table, a file or objects")
         return self
 
 
@@ -195,7 +230,7 @@ def _variable_weights(weights: dict[str, float] | str) -> dict[str, float] | str
 VariableName = Annotated[str, Field(pattern=r"^[A-Za-z][A-Za-z0-9_]{0,30}$")]
 
 
-class Settings(Table):
+class Settings(Section):
     acceptance: Acceptance = Field(default_factory=Acceptance)
     cuts: Cuts = Field(default_factory=Cuts)
     detector: DetectorSettings = Field(default_factory=DetectorSettings)

@@ -10,17 +10,20 @@ _LANES = 32
 
 
 @kernel
-def spread_by_label(series: Array, label: Array, labels: int, variables: int) -> tuple[Array, Array, Array, Array]:
+def spread_by_label(
+    series: Array, frequency: Array, label: Array, labels: int, variables: int
+) -> tuple[Array, Array, Array, Array]:
     """The events sorted by label, and each label's count, mean and Σ(x - mean)² of the linear terms."""
-    count = np.zeros(labels, np.int64)
+    count, rows = np.zeros(labels, np.int64), np.zeros(labels, np.int64)
     mean, scatter = np.zeros((labels, variables)), np.zeros((labels, variables))
     for e in range(len(label)):
-        count[label[e]] += 1
+        count[label[e]] += frequency[e]
+        rows[label[e]] += 1
         for v in range(variables):
-            mean[label[e], v] += series[e, v + 1]
+            mean[label[e], v] += frequency[e] * series[e, v + 1]
     cursor = np.zeros(labels, np.int64)
     for b in range(labels):
-        cursor[b] = cursor[b - 1] + count[b - 1] if b else 0
+        cursor[b] = cursor[b - 1] + rows[b - 1] if b else 0
         for v in range(variables):
             mean[b, v] /= count[b]
     by_label = np.empty(len(label), np.int64)
@@ -28,7 +31,7 @@ def spread_by_label(series: Array, label: Array, labels: int, variables: int) ->
         by_label[cursor[label[e]]] = e
         cursor[label[e]] += 1
         for v in range(variables):
-            scatter[label[e], v] += (series[e, v + 1] - mean[label[e], v]) ** 2
+            scatter[label[e], v] += frequency[e] * (series[e, v + 1] - mean[label[e], v]) ** 2
     return by_label, count, mean, scatter
 
 
@@ -51,6 +54,7 @@ def _shifted_exp(series: Array, events: Array, slots: Array, shift: Array, table
 def add_events(
     events: Array,
     slots: Array,
+    frequency: Array,
     series: Array,
     partner: Array,
     in_partner: Array,
@@ -63,11 +67,12 @@ def add_events(
 ) -> None:
     """With m = exp(series - θ·shift): powers[j] += (m - 1)^(j+1), outer += m⊗m, cross += m⊗m_partner.
 
-    The series algebra runs on _LANES events side by side, which vectorizes.
+    Each event counts `frequency` times. The series algebra runs on _LANES events side by side, which vectorizes.
     """
     terms = series.shape[1]
     log, m, other = np.zeros((terms, _LANES)), np.zeros((terms, _LANES)), np.zeros((terms, _LANES))
     u, own, paired = np.zeros((powers.shape[1], _LANES)), np.empty((4, terms)), np.empty((4, terms))
+    times = np.zeros(4)
     for first in range(0, len(events), _LANES):
         block = events[first : first + _LANES]
         _shifted_exp(series, block, slots, shift, exp_table, log, m)
@@ -84,16 +89,17 @@ def add_events(
             for n in range(4):
                 present = lane < len(block) and slots[block[lane]] == slot
                 has_partner = present and len(partner) > 0 and in_partner[block[lane]]
+                times[n] = frequency[block[lane]] if present else 0.0
                 for term in range(terms):
                     own[n, term] = m[term, lane] if present else 0.0
                     paired[n, term] = other[term, lane] if has_partner else 0.0
                 for term in range(len(u) if present else 0):
-                    powers[slot, term] += u[term, lane]
+                    powers[slot, term] += times[n] * u[term, lane]
                 lane += present
             # Unsigned indices spare numba its check for negative ones, which stops vectorization.
             start = np.uint64(0)
             for i in range(terms if outer.shape[1] else 0):
-                a, b, c, d = own[0, i], own[1, i], own[2, i], own[3, i]
+                a, b, c, d = times[0] * own[0, i], times[1] * own[1, i], times[2] * own[2, i], times[3] * own[3, i]
                 for j in range(i + 1):
                     outer[slot, start + np.uint64(j)] += a * own[0, j] + b * own[1, j] + c * own[2, j] + d * own[3, j]
                 start += np.uint64(i + 1)

@@ -115,22 +115,29 @@ class BinnedSums:
     def bytes_per_bin(self) -> int:
         return sum(8 * math.prod(array.shape[1:]) for array in self._store)
 
-    def fill(self, bins: Array, series: Array, npart: Array | None = None, partner: Partner | None = None) -> None:
-        """Add events by their ln m."""
-        space = self.space
+    def fill(
+        self,
+        bins: Array,
+        series: Array,
+        npart: Array | None = None,
+        partner: Partner | None = None,
+        frequency: Array | None = None,
+    ) -> None:
+        """Add events by their ln m. `frequency` says how many equal events each stands for."""
+        space, frequency = self.space, np.ones(len(bins), np.int64) if frequency is None else frequency
         labels, label = factorize(bins)
-        by_label, count, mean, scatter = spread_by_label(series, label, len(labels), space.variables)
+        by_label, count, mean, scatter = spread_by_label(series, frequency, label, len(labels), space.variables)
         slots = self._slots(labels)
         self._centre(slots, count, mean, scatter, mean)
         store = self._store
         store.count[slots] += count
         if npart is not None:
             known = ~np.isnan(npart)
-            store.npart[slots, 0] += np.bincount(label, np.where(known, npart, 0), len(labels))
-            store.npart[slots, 1] += np.bincount(label, known, len(labels))
+            store.npart[slots, 0] += np.bincount(label, np.where(known, npart, 0) * frequency, len(labels))
+            store.npart[slots, 1] += np.bincount(label, known * frequency, len(labels))
         powers = store.powers.reshape(len(store.bin), space.order * space.size)
         add_events(
-            by_label, slots.take(label), series, *(partner or Partner(series[:0], np.zeros(0, bool))),
+            by_label, slots.take(label), frequency, series, *(partner or Partner(series[:0], np.zeros(0, bool))),
             space.exp_table, space.power_table, store.shift, powers, store.outer, store.cross,
         )  # fmt: skip
 

@@ -24,6 +24,7 @@ class WeightedTracks:
     group: Array  # (tracks,) row of `vectors`
     vectors: Array  # (groups, species, variables): what each species adds to the variables
     weights: Array | None = None  # (tracks, species); None is a weight of 1
+    repeats: Array | None = None  # how many equal tracks each stands for
 
 
 @kernel
@@ -100,7 +101,13 @@ def log_series(space: SeriesSpace, events: int, parts: Iterable[WeightedTracks])
         merged_group, parent, factor, basis = _expansion(space, vectors.tobytes(), vectors.shape[1], weighted)
         weights = np.empty((0, 1)) if part.weights is None else np.ascontiguousarray(part.weights, float)
         event = np.ascontiguousarray(part.event, np.int32)
-        _add_log_series(event, gather(merged_group, part.group), weights, parent, factor, basis, out)
+        group = gather(merged_group, part.group)
+        if part.repeats is None:
+            _add_log_series(event, group, weights, parent, factor, basis, out)
+        else:
+            each = np.zeros((len(event), space.size))
+            _add_log_series(np.arange(len(event), dtype=np.int32), group, weights, parent, factor, basis, each)
+            np.add.at(out, event, each * part.repeats[:, None])
     return out
 
 

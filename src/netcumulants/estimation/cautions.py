@@ -10,7 +10,7 @@ from netcumulants.estimation.effects import effect_warnings
 from netcumulants.estimation.estimates import ClassResult, StreamResult
 from netcumulants.io.source import frame_warning
 from netcumulants.sums import Sums
-from netcumulants.sums.state import NO_COLLISION, OTHER_SPECIES, READ, UNKNOWN_SPECIES, counts_of
+from netcumulants.sums.state import NO_COLLISION, OTHER_SPECIES, READ, TREATED, UNKNOWN_SPECIES, counts_of
 
 # By order: the events that a class, and on average each of its pools, needs for errors good to 10%.
 # docs/method.md has the pseudo-experiments behind them.
@@ -65,6 +65,11 @@ def _species(counts: Mapping[str, int]) -> list[str]:
             f"{sum(unknown.values())} particles have unknown species codes, and count as neutral unless the file "
             f"stores their charge: {listed}"
         )
+    treated: dict[str, str] = {}
+    for key, count in counts_of(counts, TREATED).items():
+        what, _, selection = key.partition(" in ")
+        treated.setdefault(what, f"{count} tracks of the selection {selection} lay in bins of {what}")
+    warnings += treated.values()
     for selection, count in counts_of(counts, OTHER_SPECIES).items():
         warnings.append(
             f"selection {selection}: {count} charged tracks are not π, K or p, "

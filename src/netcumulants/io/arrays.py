@@ -10,10 +10,10 @@ import xxhash
 
 from netcumulants.config.schema import Input
 from netcumulants.errors import ConfigError, InputError
-from netcumulants.io.batch import SPECIES, EventBatch, with_defaults
+from netcumulants.io.batch import SPECIES, TRIGGERS, EventBatch, trigger_slots, with_defaults
 from netcumulants.io.checks import check_sizes
 from netcumulants.io.codes import CodeScheme, encode_species
-from netcumulants.io.source import InMemory, Item, Layout, Needs, Source, idle_notes
+from netcumulants.io.source import MAPPING_KEYS, InMemory, Item, Layout, Needs, Source, idle_notes
 from netcumulants.support.arrays import Array, Events, Jagged
 from netcumulants.support.indexing import offsets_of, split_by_size
 from netcumulants.support.keyed_random import event_keys
@@ -36,7 +36,9 @@ def reading_parameters(sources: Sequence[Source], settings: Input) -> dict[str, 
 
 def jagged_tracks(events: Events) -> Jagged:
     if not isinstance(events, ak.Array):
-        raise InputError(f"events in memory must be an awkward array, not a {type(events).__name__}")
+        raise InputError(
+            f"a {type(events).__name__} is no awkward array of events; a histogram or a table needs [input] counts"
+        )
     tracks = events["tracks"] if "tracks" in events.fields else events
     if tracks.fields and tracks.ndim == 1 and all(tracks[name].ndim == 2 for name in tracks.fields):
         tracks = ak.zip({name: tracks[name] for name in tracks.fields})
@@ -123,6 +125,8 @@ def _flattened(item: InMemory, jagged: Jagged) -> EventBatch:
         for name in (events.fields if "tracks" in events.fields else ())
         if events[name].ndim == 1 and not events[name].fields
     }
+    if "tracks" in events.fields and TRIGGERS in events.fields and (lists := events[TRIGGERS]).ndim == 2:
+        columns[TRIGGERS] = trigger_slots(_flat(ak.num(lists), TRIGGERS), _flat(ak.flatten(lists), TRIGGERS), origin)
     entry = columns.setdefault("entry", item.first_entry + np.arange(len(jagged)))
     if "key" not in columns:
         # Without a name for the source, its momenta tell one chunk's random numbers from the next one's.
@@ -136,8 +140,8 @@ def _flattened(item: InMemory, jagged: Jagged) -> EventBatch:
 class ArrayReader:
     name, file_names = "arrays", ()
 
-    def recognises(self, item: Item, start: bytes) -> bool:
-        return isinstance(item, InMemory)
+    def recognises(self, item: Item, start: bytes, settings: Input) -> bool:
+        return isinstance(item, InMemory) and not settings.counts
 
     def probe(self, item: Item, settings: Input) -> Source:
         assert isinstance(item, InMemory)
@@ -149,7 +153,7 @@ class ArrayReader:
                 f"these tracks have no species, so their rapidity_shift of {shifted_by:g} is made during the analysis: "
                 "put it under [input] in this config too"
             )
-        notes = [] if record else idle_notes(settings, ["tree", "layout", "tracks", "events", "nucleons"])
+        notes = [] if record else idle_notes(settings, MAPPING_KEYS)
         is_pdg = "pdg" in jagged.fields
         notes += (
             idle_notes(settings, ["species_codes", "private_codes"])

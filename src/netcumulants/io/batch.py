@@ -7,6 +7,7 @@ from typing import Any
 import awkward as ak
 import numpy as np
 
+from netcumulants.errors import InputError
 from netcumulants.species import Species
 from netcumulants.support.arrays import Array, Events
 from netcumulants.support.decimals import as_typed
@@ -14,7 +15,11 @@ from netcumulants.support.indexing import gather, offsets_of
 
 # The track column that holds an index into `EventBatch.species`.
 SPECIES = "species"
-RESERVED_COLUMNS = frozenset({SPECIES, "position", "stored_y", "key"})
+# Where counts were made already: how many equal tracks a track stands for, and how many equal events an event.
+REPEATS, FREQUENCY = "stands_for_tracks", "stands_for_events"
+# Each event's trigger, or a row of TRIGGER_SLOTS that is filled up with -1.
+TRIGGERS, TRIGGER_SLOTS = "triggers", 64
+RESERVED_COLUMNS = frozenset({SPECIES, REPEATS, FREQUENCY, "position", "stored_y", "key"})
 
 
 @dataclass(frozen=True)
@@ -30,6 +35,7 @@ class EventBatch:
     events: dict[str, Array] = field(default_factory=dict)
     species: tuple[Species, ...] = ()
     origin: str = "the events"
+    notes: tuple[str, ...] = ()  # what is suspicious about the input, and showed only when this was read
 
     def __len__(self) -> int:
         return len(self.offsets) - 1
@@ -37,6 +43,13 @@ class EventBatch:
     @property
     def counts(self) -> Array:
         return np.diff(self.offsets)
+
+    @property
+    def frequency(self) -> Array:
+        return np.asarray(self.events.get(FREQUENCY, np.ones(len(self))), np.int64)
+
+    def events_in(self, mask: Array | slice = slice(None)) -> int:
+        return int(self.frequency[mask].sum())
 
     def per_species(self, attribute: str) -> Array:
         """An attribute of each track's species."""
@@ -86,7 +99,10 @@ class EventBatch:
             columns |= {name: self.per_species(name) for name in ("pdg", "charge", "mass")}
         kind = None if columns.keys().isdisjoint({"px", "phi"}) else "Momentum4D" if "mass" in columns else "Momentum3D"
         tracks = ak.zip(columns, parameters=parameters, with_name=kind)
-        return ak.zip({**self.events, "tracks": ak.unflatten(tracks, self.counts)}, depth_limit=1, behavior=behavior)
+        events = dict(self.events)
+        if TRIGGERS in events and (slots := events[TRIGGERS]).ndim == 2:
+            events[TRIGGERS] = ak.unflatten(slots[slots >= 0], (slots >= 0).sum(axis=1))
+        return ak.zip({**events, "tracks": ak.unflatten(tracks, self.counts)}, depth_limit=1, behavior=behavior)
 
 
 def concatenate(batches: Sequence[EventBatch]) -> EventBatch:
@@ -114,6 +130,15 @@ def regrouped(batches: Iterable[EventBatch], size: int) -> Iterator[EventBatch]:
             pending, held = [], 0
     if pending:
         yield concatenate(pending)
+
+
+def trigger_slots(counts: Array, triggers: Array, origin: str) -> Array:
+    """From each event's list."""
+    if counts.max(initial=0) > TRIGGER_SLOTS:
+        raise InputError(f"{origin}: an event has {counts.max()} triggers, past the limit of {TRIGGER_SLOTS}")
+    slots = np.full((len(counts), TRIGGER_SLOTS), -1, np.int64)
+    slots[np.arange(TRIGGER_SLOTS) < counts[:, None]] = triggers
+    return slots
 
 
 def with_defaults(events: dict[str, Array], count: int) -> dict[str, Array]:

@@ -7,6 +7,7 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
+from netcumulants.config.schema import Input
 from netcumulants.errors import InputError
 from netcumulants.io.readers import READERS, UnknownFormatError, reader_of
 from netcumulants.support.textfiles import NOT_UNICODE, UNDECODABLE, read_text
@@ -23,7 +24,7 @@ def _holds_events(path: Path) -> bool:
     if any(fnmatch.fnmatch(name, pattern) for reader in READERS for pattern in reader.file_names):
         return True
     try:
-        reader_of(str(path))
+        reader_of(str(path), Input())
     except UnknownFormatError:
         return False
     except InputError:
@@ -31,12 +32,29 @@ def _holds_events(path: Path) -> bool:
     return True
 
 
+def _entry(line: str, folder: Path) -> str:
+    entry = re.sub(r"(^|\s)#.*", "", line).strip()
+    # STAR's lists give each file's number of events after its path.
+    counted = re.fullmatch(r"(.*\S)\s+\d+", entry)
+    return (counted[1] if counted and not os.path.exists(folder / entry) else entry).strip('"')
+
+
+def _is_list(path: Path) -> bool:
+    """A .txt file may also hold events or counts, so its first line must name an input."""
+    if path.suffix.lower() != ".txt" or not path.is_file():
+        return path.suffix.lower() in (".list", ".lis")
+    if _holds_events(path):
+        return False
+    first = next(filter(None, (_entry(line, path.parent) for line in read_text(path, InputError).split("\n"))), "")
+    return bool(re.search(r"[/*]|\.(root|gz|lis|list|parquet)$", first)) or os.path.exists(path.parent / (first or "?"))
+
+
 def _listed(path: Path, parents: tuple[Path, ...]) -> list[str]:
     if path.resolve() in parents:
         raise InputError(f"the list {path} includes itself")
     files = []
     for number, line in enumerate(read_text(path, InputError).split("\n"), 1):
-        entry = re.sub(r"(^|\s)#.*", "", line).strip().strip('"')
+        entry = _entry(line, path.parent)
         if UNDECODABLE in entry:
             raise InputError(f"{path}, line {number} {NOT_UNICODE}")
         if entry:
@@ -67,7 +85,7 @@ def _expand(entry: str, folder: Path, parents: tuple[Path, ...]) -> list[str]:
         if not files:
             raise InputError(f"the folder {path} holds no event files; to reach subfolders, use {entry}/**/*.root")
         return files
-    return _listed(path, parents) if path.suffix.lower() == ".list" else [str(path)]
+    return _listed(path, parents) if _is_list(path) else [str(path)]
 
 
 def expand_inputs(inputs: Inputs) -> list[str]:

@@ -20,11 +20,15 @@ from netcumulants.io.paths import Inputs, expand_inputs
 from netcumulants.io.readers import reader_of
 from netcumulants.io.source import InMemory, Item, Needs, Source
 from netcumulants.io.spectators import flag_spectator_events
+from netcumulants.io.streams import split_object_name
 from netcumulants.support.arrays import Events
 
 
 def probe(item: Item, settings: Input) -> Source:
-    return reader_of(item).probe(item, settings)
+    if isinstance(item, str):
+        item, name = split_object_name(item)
+        settings = settings.model_copy(update={"tree": name}) if name else settings
+    return reader_of(item, settings).probe(item, settings)
 
 
 def distinct(sources: Sequence[Source]) -> list[Source]:
@@ -97,7 +101,7 @@ def iterate_events(
     sources = probe_all(files, table)
     parameters = reading_parameters(sources, table)
     for source in sources:
-        needs = Needs(frozenset(event_branches), frozenset([*track_branches, *source.layout.tracks]))
+        needs = Needs(frozenset(event_branches), frozenset(track_branches)).with_all_of(source.layout)
         for batch in read_batches(source, table, needs):
             yield check_momenta(batch).to_awkward(parameters)
 

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from netcumulants.collision import Collision
 from netcumulants.config.schema import Column, Input
-from netcumulants.errors import ConfigError
+from netcumulants.errors import ConfigError, InputError
 from netcumulants.io.batch import EventBatch
 from netcumulants.io.codes import CodeScheme
 from netcumulants.support.arrays import Events
@@ -17,6 +17,8 @@ EVENT_ROLES = frozenset({
     "npart", "b", "spectators", "collided", "collisions", "no_collision", "count", "event_number", "step", "steps",
     "negative_unless_final", "test_particles",
 })  # fmt: skip
+# The settings that say how the columns of a table become events.
+MAPPING_KEYS = ("tree", "join", "event_tree", "event_index", "layout", "keep_tracks", "tracks", "events", "nucleons")
 _NOTABLE_ASYMMETRY = 0.1
 TEXT_WORK_PER_PARTICLE = 4
 
@@ -29,11 +31,23 @@ class Layout:
     urqmd_codes: bool = False
     npart_may_be_unfilled: bool = False
     has_spectators: bool = False
+    keep_tracks: str | None = None
+    counts: dict[str, Column] = field(default_factory=dict)
+    event_index: Column | None = None  # if each row is a track
+
+
+class Part(NamedTuple):
+    """The tables in one folder of a file that hold a run of its entries."""
+
+    tables: tuple[str, ...]  # the main one, and those beside it, row for row
+    entries: int
+    event_tables: tuple[str, ...] = ()
+    grouped: bool = True  # whether the rows of each event are adjacent
 
 
 @dataclass(frozen=True)
 class InMemory:
-    """Awkward arrays in the place of a file."""
+    """Awkward arrays, a histogram or a DataFrame in the place of a file."""
 
     events: Events
     name: str | None = None
@@ -50,6 +64,9 @@ class Needs:
     events: frozenset[str] = frozenset()
     tracks: frozenset[str] = frozenset()
 
+    def with_all_of(self, layout: Layout) -> "Needs":
+        return Needs(self.events | layout.events.keys(), self.tracks | layout.tracks.keys())
+
 
 @dataclass(frozen=True)
 class Source:
@@ -60,8 +77,8 @@ class Source:
     scheme: CodeScheme
     size: int  # in bytes
     work: int  # an estimate, in particles read from ROOT
-    tree: str | None = None  # None for text, which cannot be split or counted in advance
-    entries: int | None = None
+    parts: tuple[Part, ...] = ()
+    entries: int | None = None  # None for text, which cannot be split or counted in advance
     notes: tuple[str, ...] = ()
     generator: str = ""  # if the file names it
     made_from: tuple[str, ...] = ()  # for a skim or a converted file
@@ -69,13 +86,19 @@ class Source:
     seed: str = ""  # what its simulated losses and signals follow
     collision: Collision = field(default_factory=Collision)
     shifted_by: float = 0.0  # the rapidity shift that it holds already
-    memory: EventBatch | None = None  # all the events, if they are no file
+    memory: Any = None  # all the events, if they are no file
 
     def work_of(self, batch: EventBatch) -> float:
         """Roughly what part of `work` a batch of this file is."""
+        if self.entries and self.layout.event_index and not self.parts[0].event_tables:
+            return self.work * int(batch.offsets[-1]) / self.entries  # its entries are tracks
         return (
             self.work * len(batch) / self.entries if self.entries else TEXT_WORK_PER_PARTICLE * int(batch.offsets[-1])
         )
+
+    @property
+    def tree(self) -> str | None:
+        return self.parts[0].tables[0] if self.parts else None
 
     def shift_to_apply(self, settings: Input) -> float:
         """A shift that the input holds already is never made twice."""
@@ -102,7 +125,7 @@ class Reader(Protocol):
     def file_names(self) -> tuple[str, ...]:
         """Patterns of the usual names. Such a file in a folder is an input even if it is empty or damaged."""
 
-    def recognises(self, item: Item, start: bytes) -> bool:
+    def recognises(self, item: Item, start: bytes, settings: Input) -> bool:
         """`start` holds a file's first bytes, unzipped."""
 
     def probe(self, item: Item, settings: Input) -> Source: ...
@@ -126,3 +149,9 @@ def frame_warning(forward: int, backward: int) -> str | None:
         f"{forward / total:.0%} of the pions go forward, so this is not the centre-of-mass frame, or the nuclei "
         "are unequal; see [input] rapidity_shift"
     )
+
+
+def refuse_further_columns(source: Source, settings: Input, needs: Needs) -> None:
+    """For the formats that hold only particles."""
+    if extra := sorted(needs.events | needs.tracks | settings.counts.keys()):
+        raise InputError(f"{source.path} is a text file, and has no column {extra[0]!r}")

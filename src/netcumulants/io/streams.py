@@ -1,6 +1,8 @@
 """Opening a path or a URL as bytes."""
 
 import gzip
+import os
+import re
 import shutil
 import tempfile
 import urllib.error
@@ -86,3 +88,9 @@ def with_random_access(path: str, error_type: type[NetcumulantsError]) -> Iterat
 def start_digest(path: str) -> str:
     with open_bytes(path) as (stream, size), blaming(path):
         return f"{size} bytes starting with {xxhash.xxh3_64_hexdigest(stream.read(2**20))}"
+
+
+def split_object_name(path: str) -> tuple[str, str | None]:
+    """FILE.root:NAME as the file, and the tree or histogram in it."""
+    match = re.fullmatch(r"(.+\.root):([^:]+)", path)
+    return (match[1], match[2]) if match and not os.path.exists(path) else (path, None)

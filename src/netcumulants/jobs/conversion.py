@@ -90,6 +90,8 @@ def convert(
         for source in sources:
             if source.skim:
                 raise ConfigError(f"{source.path} is a skim, and a STAR-layout file of it would pass for whole events")
+            if source.layout.counts:
+                raise ConfigError(f"{source.path} holds counts, and the STAR layout needs tracks")
             notes = set(source.notes)
             for batch in read_batches(source, settings, Needs(tracks=frozenset({"phi"} & source.layout.tracks.keys()))):
                 if charged := [kind.code for kind in batch.species if kind.charge and not kind.pdg]:
@@ -100,6 +102,7 @@ def convert(
                 notes |= {
                     f"the unknown species code {kind.code} is written as 0" for kind in batch.species if not kind.pdg
                 }
+                notes |= set(batch.notes)
                 yield star_layout(check_momenta(batch))
                 advance(source.work_of(batch))
             for note in sorted(notes):

@@ -1,26 +1,37 @@
 """`netcumulants inspect`: what a file holds, and what is suspicious about it."""
 
+import textwrap
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from itertools import islice
+from typing import Any
 
 import numpy as np
 import tomli_w
 from particle import InvalidParticle, Particle, ParticleNotFound
 
+from netcumulants.config.loading import load_config
 from netcumulants.config.schema import Input
-from netcumulants.errors import InputError
-from netcumulants.io.batch import SPECIES
+from netcumulants.errors import InputError, NetcumulantsError
+from netcumulants.io.batch import FREQUENCY, SPECIES
+from netcumulants.io.checks import check_momenta
+from netcumulants.io.parquet import ParquetReader
 from netcumulants.io.readers import reader_of
-from netcumulants.io.reading import read_batches
-from netcumulants.io.root.guessing import suggest_mapping
-from netcumulants.io.root.reader import RootReader, UnknownLayoutError
-from netcumulants.io.root.trees import Tree, open_root, tree_names
-from netcumulants.io.source import Needs, Source, frame_warning
+from netcumulants.io.reading import probe, read_batches
+from netcumulants.io.root.reader import RootReader
+from netcumulants.io.source import EVENT_ROLES, TRACK_ROLES, Needs, Source, frame_warning
+from netcumulants.io.streams import split_object_name
+from netcumulants.io.tables.layouts import lookalike
+from netcumulants.io.tables.probing import UnknownLayoutError, by_pattern
+from netcumulants.io.tables.table import Store
+from netcumulants.jobs.guessing import guessed_mappings
 from netcumulants.selection.preselection import Envelope, preselect
 from netcumulants.species import Species
 
 _SAMPLE_PARTICLES = 20_000_000
 _LISTED_SPECIES = 30
+_WIDTH, _BRANCH_LINES = 118, 20
 
 
 def _species_name(species: Species) -> str:
@@ -39,7 +50,7 @@ def _describe_events(source: Source, settings: Input) -> Iterator[str]:
         if totals["particles"] >= _SAMPLE_PARTICLES:
             complete = False
             break
-        totals.update(events=len(batch), particles=int(batch.offsets[-1]), empty=int((batch.counts == 0).sum()))
+        totals.update(events=batch.events_in(), particles=int(batch.offsets[-1]), empty=int((batch.counts == 0).sum()))
         totals["no collision"] += int((~batch.events["collided"]).sum())
         pions += preselect(batch, Envelope()).pions
         for kind, count in zip(batch.species, np.bincount(batch.tracks.get(SPECIES, np.zeros(0, int))), strict=False):
@@ -71,41 +82,81 @@ def _describe_events(source: Source, settings: Input) -> Iterator[str]:
     yield from (f"warning: {warning}" for warning in warnings if warning)
 
 
-def _describe_branches(path: str) -> Iterator[str]:
-    with open_root(path) as file:
-        for name in tree_names(file):
-            tree = Tree(file, name, path)
-            yield from ("", f"tree {name}, {tree.entries} entries:")
-            types = {branch: tree.type_name(branch) for branch in tree.listing}
-            yield from (f"  {branch:<32} {kind}" for branch, kind in types.items())
-            per_track = [
-                branch for branch, kind in types.items() if any(mark in kind for mark in ("[", "vector", "RVec"))
-            ]
-            mapping = suggest_mapping(per_track, [branch for branch in types if branch not in per_track])
-            if "pt" in mapping["tracks"] and "px" not in mapping["tracks"] and tree.entries:
-                pt = tree.reader(mapping["tracks"]["pt"])
-                if (pt.read(0, pt.entry_after(0, tree.entries, 1000))[1] < 0).any():
-                    mapping["tracks"] = {k: v for k, v in mapping["tracks"].items() if v != "?"}
-                    mapping["tracks"].setdefault("charge", {"sign_of": mapping["tracks"]["pt"]})
-            yield from ("", "# A mapping to start from, guessed from the names. Check it, and fill in any ?.")
-            yield tomli_w.dumps({"input": {"tree": name, **mapping}}).rstrip()
+def working_mapping(path: str) -> tuple[dict[str, Any], list[str]] | None:
+    """The first guessed ``[input]`` table with which the file's first events can really be read."""
+    reader = reader_of(path, Input())
+    if not isinstance(reader, RootReader | ParquetReader):
+        return None
+    with reader.open(path, Input()) as store:
+        if any(lookalike(store.table(own[0]).branches.__contains__) for own in by_pattern(store.names()).values()):
+            return None
+        guesses = list(guessed_mappings(store))
+    for table, remarks in guesses:
+        for own in (table, {key: value for key, value in table.items() if key != "events"}):
+            with suppress(NetcumulantsError):
+                settings = load_config({"input": own}).input
+                source = probe(path, settings)
+                for batch in islice(read_batches(source, settings, Needs().with_all_of(source.layout)), 1):
+                    check_momenta(batch)
+                return own, remarks
+    return None
+
+
+def _describe_tables(store: Store) -> Iterator[str]:
+    groups = by_pattern(store.names())
+    for pattern, names in groups.items():
+        table = store.table(names[0])
+        folders = f"in {len(names)} folders, the first with " if len(names) > 1 else ""
+        yield f"tree {pattern}: {folders}{table.entries} entries"
+        branches = " ".join(
+            f"{name}:{table.type_name(name).replace(' ', '').replace('_t', '')}" for name in table.listing
+        )
+        room = max(_BRANCH_LINES // len(groups), 1) if len(names) > 1 else None
+        yield from textwrap.wrap(
+            branches, _WIDTH, initial_indent="  ", subsequent_indent="  ", max_lines=room, break_on_hyphens=False
+        )
+
+
+def _describe_unknown(path: str, reader: RootReader | ParquetReader) -> Iterator[str]:
+    with reader.open(path, Input()) as store:
+        yield from _describe_tables(store)
+    if (found := working_mapping(path)) is None:
+        yield "No mapping can be guessed from these names. The manual's page on inputs shows how to write one."
+        return
+    yield from ("", "# This mapping reads the file, but it is guessed from the names: check it.")
+    yield from (f"# {remark}" for remark in found[1])
+    yield compact_toml({"input": found[0]})
+
+
+def compact_toml(tables: Mapping[str, Any]) -> str:
+    text = tomli_w.dumps(tables).replace("\n\n", "\n")
+    return text.replace("[\n    ", "[").replace(",\n    ", ", ").replace(",\n]", "]").rstrip()
 
 
 def describe(path: str, settings: Input) -> Iterator[str]:
     """The lines to print. A fault in the file is raised after all that can be said about it."""
     yield f"file: {path}"
-    reader = reader_of(path)
+    file = split_object_name(path)[0]
+    reader = reader_of(file, settings)
     try:
-        source = reader.probe(path, settings)
-    except UnknownLayoutError:
-        yield "layout: not known"
-        yield from _describe_branches(path)
-        return
-    except InputError:
-        if isinstance(reader, RootReader):
-            yield from _describe_branches(path)
+        source = probe(path, settings)
+    except InputError as error:
+        is_sound = isinstance(error, UnknownLayoutError)
+        if is_sound:
+            yield "layout: not known" + ("" if "is not known" in str(error) else f" ({error})")
+        if isinstance(reader, RootReader | ParquetReader):
+            yield from _describe_unknown(file, reader)
+        if is_sound:
+            return
         raise
-    yield f"layout: {source.layout.name}" + (f", in the tree {source.tree}" if source.tree else "")
+    folders = f" and {len(source.parts) - 1} more" if len(source.parts) > 1 else ""
+    yield f"layout: {source.layout.name}" + (f", in the tree {source.tree}{folders}" if source.tree else "")
+    if extra := [
+        name
+        for name in (*source.layout.tracks, *source.layout.events)
+        if name not in {*TRACK_ROLES, *EVENT_ROLES, FREQUENCY}
+    ]:
+        yield from textwrap.wrap(f"further columns: {', '.join(extra)}", _WIDTH, subsequent_indent="  ")
     if source.generator:
         yield f"generator: {source.generator}"
     if stated := str(source.collision):

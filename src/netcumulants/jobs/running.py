@@ -34,6 +34,11 @@ from netcumulants.support.ownership import check_replaceable
 from netcumulants.support.workers import available_cores
 
 
+def _is_in_memory(given: Any) -> bool:
+    """Awkward arrays, a histogram or a DataFrame."""
+    return isinstance(given, ak.Array) or (hasattr(given, "axes") and not hasattr(given, "dtype"))
+
+
 def _probe(path: str, settings: Input, skip_bad_files: bool) -> Source | str:
     try:
         return probe(path, settings)
@@ -136,9 +141,9 @@ def run(
         check_folder(checkpoint.parent, analysis.config)
         check_replaceable(checkpoint, is_own_archive)
     given = settings.files if files is None else files
-    given = [given] if isinstance(given, str | os.PathLike | ak.Array) else given
-    first = list(islice(rest := iter(given), 1))
-    if first and isinstance(first[0], ak.Array):
+    given = [given] if isinstance(given, str | os.PathLike) or _is_in_memory(given) else given
+    first: list[Any] = list(islice(rest := iter(given), 1))
+    if first and _is_in_memory(first[0]):
         if client is not None or resume:
             raise ConfigError("events in memory are analysed in this process, so they cannot go with client or resume")
         result = Result(sum(map(analysis.process, itertools.chain(first, rest)), analysis.empty()))

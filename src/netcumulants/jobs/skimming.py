@@ -14,7 +14,7 @@ from netcumulants.config.schema import COUNTED_ESTIMATORS
 from netcumulants.io.batch import SPECIES, EventBatch, regrouped
 from netcumulants.io.root.records import SKIM_RECORD, SKIM_TREE, provenance
 from netcumulants.io.root.writer import write_tree
-from netcumulants.io.source import Needs, Source, frame_warning
+from netcumulants.io.source import Source, frame_warning
 from netcumulants.selection.centrality import stored_count
 from netcumulants.selection.preselection import Envelope, preselect
 from netcumulants.species import Species
@@ -31,7 +31,7 @@ def write_skim(
 
     def skimmed(source: Source, reading: Reading) -> Iterator[EventBatch]:
         # Keeping every mapped column and estimator lets later configs do more than this one does.
-        for batch, inside in reading.chunks(Needs(plan.needs.events, plan.needs.tracks | source.layout.tracks.keys())):
+        for batch, inside in reading.chunks(plan.needs(source).with_all_of(source.layout)):
             events = {name: column for name, column in batch.events.items() if name != "entry"}
             for estimator in COUNTED_ESTIMATORS:
                 if stored_count(estimator) not in events and (SPECIES in batch.tracks or estimator != "refmult3"):
@@ -47,7 +47,7 @@ def write_skim(
                 tracks = batch.with_species(tuple(species)).tracks
                 yield replace(batch, tracks=tracks | ({SPECIES: tracks[SPECIES].astype(np.int16)} if species else {}))
             codes = ", ".join(f"{code} ({n})" for code, n in counts_of(reading.counts, UNKNOWN_SPECIES).items())
-            notes = [*source.notes, frame_warning(*reading.pions), codes and f"unknown species codes: {codes}"]
+            notes = [*reading.notes, frame_warning(*reading.pions), codes and f"unknown species codes: {codes}"]
             record["notes"] += [f"skimmed from {source.path}: {note}" for note in notes if note]
 
     def notes(entries: int) -> dict[str, str]:

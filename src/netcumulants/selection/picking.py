@@ -6,14 +6,16 @@ from pathlib import Path
 
 import numpy as np
 
-from netcumulants.config.settings import Settings
+from netcumulants.config.settings import Settings, cut_columns
 from netcumulants.detector.model import detector_model
+from netcumulants.io.batch import TRIGGERS
 from netcumulants.selection.bad_runs import bad_runs
 from netcumulants.selection.pid.cuts import Signals
 from netcumulants.selection.pid.methods import pid_method
 from netcumulants.selection.tracks import Tracks
 from netcumulants.species import TRUTH, Hypothesis
 from netcumulants.support.arrays import Array
+from netcumulants.support.expressions import column_formula
 
 
 class Picker:
@@ -25,7 +27,12 @@ class Picker:
             self.detector = replace(self.detector, resolution=pid.resolution)
         self.method = pid_method(pid)
         # Equal keys mean equal masks, which selections then share.
-        self._event_key = ("events", tuple(settings.cuts.event.items()), self._bad_runs)
+        self._event_key = (
+            "events",
+            tuple(settings.cuts.event.items()),
+            self._bad_runs,
+            *(settings.cuts.triggers or ()),
+        )
         self._pid_key = pid.model_dump_json(exclude={"response"})
 
     def redrawn(self, settings: Settings) -> "Picker":
@@ -36,7 +43,11 @@ class Picker:
 
     @property
     def event_columns(self) -> set[str]:
-        return {*self.settings.cuts.event, *(["run"] if self._bad_runs else [])}
+        return {
+            *cut_columns(self.settings.cuts.event),
+            *["run"] * bool(self._bad_runs),
+            *[TRIGGERS] * bool(self.settings.cuts.triggers),
+        }
 
     def signal_columns(self, mapped: set[str]) -> set[str]:
         """The stored PID signals to read, out of those that the input maps."""
@@ -59,9 +70,19 @@ class Picker:
     def events(self, tracks: Tracks) -> Array:
         def compute() -> Array:
             mask = self.in_good_runs(tracks)
-            for name, (low, high) in self.settings.cuts.event.items():
-                values = tracks.multiplicity if name == "multiplicity" else tracks.event_column(name)
-                mask &= (values >= low) & (values < high)
+            for name, cut in self.settings.cuts.event.items():
+                if isinstance(cut, str):
+                    mask &= column_formula(cut).holds(
+                        {own: tracks.event_column(own) for own in column_formula(cut).names}
+                    )
+                else:
+                    mask &= (tracks.event_column(name) >= cut[0]) & (tracks.event_column(name) < cut[1])
+            if triggers := self.settings.cuts.triggers:
+                slots = tracks.event_column(TRIGGERS).reshape(len(mask), -1)
+                fired = [(slots == trigger).any(axis=1) for trigger in triggers]
+                for trigger, own in zip(triggers, fired, strict=True):
+                    tracks.effects[f"no event has the trigger {trigger}"] += int(own.sum())
+                mask &= np.any(fired, axis=0)
             return mask
 
         return tracks.cached(self._event_key, compute)
@@ -71,8 +92,8 @@ class Picker:
         mask, events = tracks.accepted(self.settings.acceptance, hypothesis), self.events(tracks)
         if not events.all():
             mask &= tracks.cached((self._event_key, "tracks"), lambda: np.repeat(events, tracks.batch.counts))
-        for name, bounds in self.settings.cuts.track.items():
-            mask &= tracks.in_range(name, bounds, hypothesis)
+        for name, cut in self.settings.cuts.track.items():
+            mask &= tracks.satisfy(cut, hypothesis) if isinstance(cut, str) else tracks.in_range(name, cut, hypothesis)
         return mask if hypothesis == TRUTH else mask & (tracks.charge != 0)
 
     def signals(self, tracks: Tracks) -> Signals:

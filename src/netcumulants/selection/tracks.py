@@ -26,10 +26,12 @@ from netcumulants.species import (
 )
 from netcumulants.support.arrays import Array
 from netcumulants.support.decimals import as_typed
+from netcumulants.support.expressions import column_formula
 from netcumulants.support.indexing import gather
 from netcumulants.support.keyed_random import track_normals, track_uniforms
 
 DERIVED_COLUMNS = ("pt", "eta", "y", "p", "phi", "charge", "mass", "pdg", "multiplicity")
+_BY_HYPOTHESIS = {"y", "mass", "pdg"}
 _Value = TypeVar("_Value")
 
 
@@ -79,6 +81,8 @@ class Tracks:
         return self.cached(("stored", name), lambda: _as_double(name, self.batch.tracks[name]))
 
     def event_column(self, name: str) -> Array:
+        if name == "multiplicity":
+            return self.multiplicity
         if name not in self.batch.events:
             raise ConfigError(f"{self.batch.origin} has no event column {name!r}: add it to [input.events]")
         return self.cached(("event", name), lambda: as_typed(self.batch.events[name]))
@@ -173,13 +177,21 @@ class Tracks:
 
     def in_range(self, name: str, bounds: tuple[float, float], hypothesis: Hypothesis) -> Array:
         """low ≤ column < high."""
-        hypothesis = hypothesis if name in ("y", "mass", "pdg") else TRUTH
+        hypothesis = hypothesis if name in _BY_HYPOTHESIS else TRUTH
 
         def compute() -> Array:
             values = self.column(name, hypothesis)
             return np.asarray((values >= bounds[0]) & (values < bounds[1]))
 
         return self.cached(("range", name, bounds, hypothesis), compute)
+
+    def satisfy(self, text: str, hypothesis: Hypothesis) -> Array:
+        formula = column_formula(text)
+        hypothesis = hypothesis if _BY_HYPOTHESIS.intersection(formula.names) else TRUTH
+        return self.cached(
+            (text, hypothesis),
+            lambda: np.asarray(formula.holds({n: 1.0 * self.column(n, hypothesis) for n in formula.names})),
+        )
 
     def _random(self, draw: Callable[..., Array], seed: int, purpose: str) -> Array:
         if not self.has_truth:

@@ -1,6 +1,7 @@
 """From a selection's settings to the weighted tracks of each of its stages."""
 
 import copy
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import reduce
@@ -12,6 +13,8 @@ from netcumulants.config.streams import CORRECTED, EXCLUSIVE, MEASURED, TRUE
 from netcumulants.config.variables import Variable, counted_hypotheses, weight_table
 from netcumulants.cumulants.kappa_sums import WeightedTracks
 from netcumulants.errors import ConfigError, EfficiencyError
+from netcumulants.io.batch import REPEATS
+from netcumulants.selection.efficiency.bad_bins import Treatment
 from netcumulants.selection.efficiency.model import EfficiencyModel
 from netcumulants.selection.picking import Picker
 from netcumulants.selection.pid.unfolding import Unfolding
@@ -24,7 +27,10 @@ from netcumulants.species import (
     UNIDENTIFIED,
     Hypothesis,
     by_hypothesis,
+    from_pdg,
     hypothesis_of,
+    kind_under,
+    standard_species,
 )
 from netcumulants.support.arrays import Array
 from netcumulants.support.indexing import gather
@@ -38,20 +44,25 @@ class _Picked:
     index: Array
     event: Array
     kind: Array
+    repeats: Array | None
     efficiency: Array | None = None  # if the simulated losses have already looked it up
 
     @classmethod
     def of(cls, tracks: Tracks, hypothesis: Hypothesis, mask: Array) -> "_Picked":
         index = np.flatnonzero(mask)
-        return cls(hypothesis, index, gather(tracks.event, index), gather(tracks.kind(hypothesis), index))
+        repeats = tracks.batch.tracks[REPEATS][index] if REPEATS in tracks.batch.tracks else None
+        return cls(hypothesis, index, gather(tracks.event, index), gather(tracks.kind(hypothesis), index), repeats)
 
     def subset(self, mask: Array, efficiency: Array | None = None) -> "_Picked":
         kept = np.flatnonzero(mask)
         index, event, kind = (gather(column, kept) for column in (self.index, self.event, self.kind))
-        return _Picked(self.hypothesis, index, event, kind, None if efficiency is None else gather(efficiency, kept))
+        repeats, known = (None if column is None else gather(column, kept) for column in (self.repeats, efficiency))
+        return _Picked(self.hypothesis, index, event, kind, repeats, known)
 
     def weighted(self, vectors: Array, weights: Array | None = None) -> WeightedTracks:
-        return WeightedTracks(self.event, self.kind, vectors[:, None], None if weights is None else weights[:, None])
+        return WeightedTracks(
+            self.event, self.kind, vectors[:, None], None if weights is None else weights[:, None], self.repeats
+        )
 
 
 def _vectors(tracks: Tracks, variables: Sequence[Variable]) -> Array:
@@ -65,9 +76,15 @@ class _Candidates:
     picker: Picker
     variables: Sequence[Variable]
     selection: str
+    with_holes: EfficiencyModel | None = None  # whose excluded bins are no part of the acceptance
 
     def passing(self, hypothesis: Hypothesis) -> Array:
-        return self.picker.passing(self.tracks, hypothesis)
+        mask = self.picker.passing(self.tracks, hypothesis)
+        if self.with_holes:
+            index = np.flatnonzero(mask)
+            for _, found in self.with_holes.treatments(self.tracks, self.picker.method.tracked_as(hypothesis), index):
+                mask[index[found == Treatment.EXCLUDED]] = False
+        return mask
 
     def identified(self) -> dict[Hypothesis, Array]:
         return self.picker.identified(self.tracks)
@@ -120,6 +137,28 @@ class Weigher:
         vars(twin).update(variant=variant, picker=self.picker.redrawn(variant.settings), _stages=stages)
         return twin
 
+    def check_bins(self) -> list[str]:
+        """Look at the efficiency of every species that counts, before any event is read."""
+        named = [from_pdg(code) for variable in self.variables for code in sorted(variable.codes)]
+        counted = [kind for kind in (*standard_species(), *named) if any(v.weight(kind) for v in self.variables)]
+        if self._method.tracked_as(Hypothesis.PROTON) == UNIDENTIFIED:
+            counted = list(standard_species()[kind_under(UNIDENTIFIED) :])
+        return list(self.efficiency.check_bins(counted, self.variant.settings))
+
+    def treated(self, tracks: Tracks) -> Counter[str]:
+        """How many of the selected tracks lie in bins that were capped, merged or left out."""
+        counts: Counter[str] = Counter()
+        if self.efficiency.treats_bins:
+            candidates = _Candidates(tracks, self.picker, self.variables, self.variant.selection)
+            unfolded = {Hypothesis.PION: candidates.passing(Hypothesis.PION)} if self._method.unfolds else None
+            for hypothesis, mask in (unfolded or self._method.masks(candidates, self._hypotheses)).items():
+                for name, found in self.efficiency.treatments(
+                    tracks, self._method.tracked_as(hypothesis), np.flatnonzero(mask)
+                ):
+                    for kind in list(Treatment)[1:]:
+                        counts[f"{name} that were {kind.name.lower()}"] += int((found == kind).sum())
+        return counts
+
     def _survivors(self, tracks: Tracks, picked: _Picked) -> _Picked:
         settings = self.variant.settings.efficiency
         if not settings.simulate:
@@ -157,9 +196,9 @@ class Weigher:
             else:
                 yield own.weighted(alone, self._inverse_efficiency(tracks, own))
 
-    def _unfolded(self, tracks: Tracks) -> WeightedTracks:
+    def _unfolded(self, tracks: Tracks, candidates: _Candidates) -> WeightedTracks:
         """One weight for each of π, K and p, which is zero where that mass puts the track outside the cuts."""
-        passing = [self.picker.passing(tracks, hypothesis) for hypothesis in HADRON_HYPOTHESES]
+        passing = list(map(candidates.passing, HADRON_HYPOTHESES))
         seen = self._survivors(tracks, _Picked.of(tracks, Hypothesis.PION, reduce(or_, passing)))
         weights = self._pid_weights(tracks, seen.index)
         for h, mask in zip(HADRON_HYPOTHESES, passing, strict=True):
@@ -173,12 +212,13 @@ class Weigher:
 
     def stages(self, tracks: Tracks) -> dict[str, list[WeightedTracks]]:
         vectors = _vectors(tracks, self.variables)
-        candidates = _Candidates(tracks, self.picker, self.variables, self.variant.selection)
+        with_holes = self.efficiency if self.efficiency.treats_bins else None
+        candidates = _Candidates(tracks, self.picker, self.variables, self.variant.selection, with_holes)
         out: dict[str, list[WeightedTracks]] = {stage: [] for stage in self._stages}
         if TRUE in out and self._unfolding:
             out[TRUE].append(_Picked.of(tracks, TRUTH, candidates.counted_by_truth()).weighted(vectors))
         if self._method.unfolds:
-            return out | {CORRECTED: [self._unfolded(tracks)]} if CORRECTED in out else out
+            return out | {CORRECTED: [self._unfolded(tracks, candidates)]} if CORRECTED in out else out
         for hypothesis, mask in self._method.masks(candidates, self._hypotheses).items():
             picked = _Picked.of(tracks, hypothesis, mask)
             if TRUE in out and not self._unfolding:

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 # The keys of `Sums.counts`, which are also how the output words them.
 READ, NO_COLLISION, BAD_RUN, FAILED_CUTS = "read", "no collision", "in a bad run", "failed the event cuts"
 UNKNOWN_SPECIES, OTHER_SPECIES = "unknown species ", "other species in "
+TREATED = "treated: "  # starts what was done to the efficiency bins that some tracks lay in
 # EFFECT starts a warning to give if its count is zero, unless some events were summed by a version that kept none.
 EFFECT, UNWATCHED = "effect: ", "unwatched"
 

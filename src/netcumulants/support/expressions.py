@@ -6,6 +6,7 @@ The text is parsed to a tree and walked with numpy. Nothing is ever executed.
 import math
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -69,11 +70,10 @@ class Node(NamedTuple):
     operands: tuple["Node", ...] | None = None
     is_integer: bool = False
 
-    def names(self) -> Iterator[str]:
-        if self.operands is None and isinstance(self.head, str):
-            yield self.head
+    def walk(self) -> Iterator["Node"]:
+        yield self
         for operand in self.operands or ():
-            yield from operand.names()
+            yield from operand.walk()
 
 
 class _Parser:
@@ -177,14 +177,24 @@ class Expression:
         self.text, self._dialect = text, dialect or Dialect()
         try:
             self.root = _Parser(text, self._dialect).whole()
-            self.names = list(dict.fromkeys(self.root.names()))
+            self.names = list(
+                dict.fromkeys(n.head for n in self.root.walk() if n.operands is None and isinstance(n.head, str))
+            )
         except RecursionError:
             raise ValueError(f"the formula {text!r} is nested too deeply") from None
+
+    @property
+    def is_test(self) -> bool:
+        """Whether it ends in a comparison or in logic."""
+        return self.root.operands is not None and self.root.head in ("||", "&&", "!", "==", "!=", "<", "<=", ">", ">=")
 
     def apply(self, head: str, operands: Sequence[Any]) -> Any:
         """One operation or function of the tree."""
         with np.errstate(all="ignore"):
             return (_OPERATIONS.get(head) or self._dialect.functions[head].apply)(*operands)
+
+    def holds(self, values: Mapping[str, Any]) -> Any:
+        return is_true(self(values))
 
     def __call__(self, values: Mapping[str, Any]) -> Any:
         def walk(node: Node) -> Any:
@@ -193,3 +203,13 @@ class Expression:
             return values[node.head] if node.operands is None else self.apply(node.head, list(map(walk, node.operands)))
 
         return walk(self.root)
+
+
+# A formula of branches may also add up a list, as in sum(abs(eta) < 1). Whoever knows the lists does that.
+SUM = "sum"
+_COLUMNS = Dialect({**FUNCTIONS, SUM: Function(np.sum)}, branches=True)
+
+
+@cache
+def column_formula(text: str) -> Expression:
+    return Expression(text, _COLUMNS)

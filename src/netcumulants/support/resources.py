@@ -1,6 +1,10 @@
 """The configs and data files that ship with the package."""
 
+from importlib import import_module
 from pathlib import Path
+from typing import Any
+
+from netcumulants.errors import ConfigError
 
 
 def shipped(name: str) -> Path:
@@ -24,3 +28,12 @@ def shipped(name: str) -> Path:
     checkout = package.parent.parent
     # A wheel carries the folders inside the package; an editable install uses the checkout's.
     return package / name if (package / name).exists() else checkout / name
+
+
+def optional_module(name: str, extra: str, purpose: str) -> Any:
+    try:
+        return import_module(name)
+    except ImportError:
+        raise ConfigError(
+            f'{purpose} needs {name.partition(".")[0]}: run pip install "netcumulants[{extra}]"'
+        ) from None

@@ -8,7 +8,7 @@ import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from netcumulants.errors import EfficiencyError
+from netcumulants.errors import EfficiencyError, NetcumulantsError
 from netcumulants.support.textfiles import NOT_UNICODE, UNDECODABLE, read_text
 
 _DELIMITERS = ",;\t| "
@@ -20,11 +20,13 @@ _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 
 
 def _clean(cell: str) -> str:
+    if cell.isascii():
+        return cell.strip().lower()
     visible = "".join(c for c in unicodedata.normalize("NFKC", cell) if unicodedata.category(c) != "Cf")
     return visible.replace("−", "-").replace("–", "-").strip().lower()
 
 
-def _column_name(cell: str, aliases: Mapping[str, str]) -> str:
+def column_name(cell: str, aliases: Mapping[str, str]) -> str:
     name = re.sub(r"[\s_-]+", "_", _UNIT.sub("", cell)).replace("p_t", "pt").replace("η", "eta")
     name = re.sub(r"_?(min|low|lo)$", "_low", re.sub(r"_?(max|high|hi)$", "_high", name))
     return aliases.get(name, name)
@@ -38,9 +40,10 @@ class Row:
     line: int
     cells: dict[str, str]
     percent_columns: frozenset[str]
+    error_type: type[NetcumulantsError]
 
-    def error(self, problem: str) -> EfficiencyError:
-        return EfficiencyError(f"{self.path}, line {self.line}: {problem}")
+    def error(self, problem: str) -> NetcumulantsError:
+        return self.error_type(f"{self.path}, line {self.line}: {problem}")
 
     def text(self, column: str) -> str:
         if UNDECODABLE in self.cells[column]:
@@ -64,7 +67,7 @@ class Row:
         return low, high
 
 
-def _check_decimal_marks(rows: Sequence[Row], numeric: Sequence[str]) -> None:
+def check_decimal_marks(rows: Sequence[Row], numeric: Sequence[str]) -> None:
     cells = [(row, row.cells[column]) for row in rows for column in numeric]
     commas = [(row, cell) for row, cell in cells if "," in cell]
     points = [(row, cell) for row, cell in cells if "." in cell]
@@ -84,21 +87,42 @@ def _split(text: str, delimiter: str) -> list[tuple[int, list[str]]]:
     return [(line, cells) for line, cells in lines if any(cells) and not cells[0].startswith("#")]
 
 
-def read_table(path: str, required: Sequence[str], aliases: Mapping[str, str]) -> tuple[list[str], list[Row]]:
-    """The axes (each X with columns X_low and X_high) and the rows. The last `required` is the value."""
-    text = read_text(path, EfficiencyError)
+def read_rows(
+    path: str, required: Sequence[str], error_type: type[NetcumulantsError], aliases: Mapping[str, str] | None = None
+) -> tuple[int, list[str], list[Row]]:
+    """The header's line, the names of the columns, and the rows."""
+    text, required = read_text(path, error_type), [column_name(_clean(name), {}) for name in required]
     for delimiter in _DELIMITERS:
         lines = _split(text, delimiter)
-        headers = ([_column_name(cell, aliases) for cell in cells] for _, cells in lines[:100])
+        headers = ([column_name(cell, aliases or {}) for cell in cells] for _, cells in lines[:100])
         place, names = next(((i, n) for i, n in enumerate(headers) if set(required) <= set(n)), (0, []))
         if names:
             break
     else:
-        raise EfficiencyError(f"{path}: found no header row with the columns {', '.join(required)}")
+        raise error_type(f"{path}: found no header row with the columns {', '.join(required)}")
 
-    line, header = lines[place]
+    first_line, header = lines[place]
     if repeated := [name for name in names if name and names.count(name) > 1]:
-        raise EfficiencyError(f"{path}, line {line}: the column {repeated[0]} appears twice")
+        raise error_type(f"{path}, line {first_line}: the column {repeated[0]} appears twice")
+    percent = frozenset(name for name, cell in zip(names, header, strict=True) if "%" in cell)
+    width, needed = max(i for i, name in enumerate(names) if name) + 1, max(map(names.index, required)) + 1
+    rows = []
+    for line, cells in lines[place + 1 :]:
+        if cells == header:
+            continue
+        row = Row(path, line, dict(zip(names, cells + [""] * len(names), strict=False)), percent, error_type)
+        if len(cells) < needed or any(cells[width:]):
+            hint = "; decimal commas need semicolons between the cells" if len(cells) > width else ""
+            raise row.error(f"there are {len(cells)} cells, but the header has {width}{hint}")
+        rows.append(row)
+    if not rows:
+        raise error_type(f"{path} has a header but no rows")
+    return first_line, list(filter(None, names)), rows
+
+
+def read_table(path: str, required: Sequence[str], aliases: Mapping[str, str]) -> tuple[list[str], list[Row]]:
+    """The axes (each X with columns X_low and X_high) and the rows. The last `required` is the value."""
+    line, names, rows = read_rows(path, required, EfficiencyError, aliases)
     edges = [name for name in names if name.endswith(("_low", "_high")) and not _UNCERTAINTY.match(name)]
     axes = list(dict.fromkeys(name.rpartition("_")[0] for name in edges))
     if lone := [f"{axis}_{end}" for axis in axes for end in ("low", "high") if f"{axis}_{end}" not in names]:
@@ -108,19 +132,5 @@ def read_table(path: str, required: Sequence[str], aliases: Mapping[str, str]) -
             f"{path}, line {line}: give the column {unbinned[0]} as bin edges in GeV/c or cm, "
             "in two columns such as pt_low and pt_high"
         )
-    percent = frozenset(name for name, cell in zip(names, header, strict=True) if "%" in cell)
-    width = max(i for i, name in enumerate(names) if name) + 1
-    needed = max(names.index(name) for name in (*required, *edges)) + 1
-    rows = []
-    for line, cells in lines[place + 1 :]:
-        if cells == header:
-            continue
-        row = Row(path, line, dict(zip(names, cells + [""] * len(names), strict=False)), percent)
-        if len(cells) < needed or any(cells[width:]):
-            hint = "; decimal commas need semicolons between the cells" if len(cells) > width else ""
-            raise row.error(f"there are {len(cells)} cells, but the header has {width}{hint}")
-        rows.append(row)
-    if not rows:
-        raise EfficiencyError(f"{path} has a header but no rows")
-    _check_decimal_marks(rows, [required[-1], *edges])
+    check_decimal_marks(rows, [required[-1], *edges])
     return axes, rows

@@ -13,6 +13,7 @@ import numpy as np
 import uproot
 import xxhash
 
+from netcumulants.io.tables.baskets import Basket
 from netcumulants.support.arrays import Array
 from netcumulants.support.kernels import kernel, read_only
 
@@ -20,9 +21,6 @@ _KEY = struct.Struct(">iHiIH")  # bytes on disk, version, bytes unpacked, date, 
 _KEY_END = struct.Struct(">iiB")  # entries, end of the data, flag
 _BLOCK_HEADER = 9
 _LZ4_CHECKSUM = 8
-
-# The number of items in each entry (None if there is exactly one), and the items.
-Basket = tuple[Array | None, Array]
 
 
 def _unpack(packed: memoryview, size: int) -> Any:
@@ -70,21 +68,6 @@ def _without_headers(data: Array, starts: Array, header: int) -> Array:
             out[filled + i] = data[first + i]
         filled += length
     return out
-
-
-@kernel
-def _swap_words(source: Array, out: Array) -> None:
-    for i in range(len(source)):
-        word = source[i]
-        out[i] = (word >> 24) | (word >> 8 & 0xFF00) | (word << 8 & 0xFF0000) | (word << 24 & 0xFF000000)
-
-
-def copy_to_native(items: Array, out: Array) -> None:
-    """ROOT's four-byte numbers get a vectorized byte swap, which is twice as fast as numpy's."""
-    if items.ndim == 1 and items.dtype.itemsize == 4 and items.dtype == out.dtype.newbyteorder():
-        _swap_words(read_only(np.ascontiguousarray(items).view(np.uint32)), out.view(np.uint32))
-    else:
-        out[:] = items
 
 
 class FastBaskets:

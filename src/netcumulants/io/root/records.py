@@ -13,7 +13,7 @@ from netcumulants.config.fingerprint import digest
 from netcumulants.config.schema import Input
 from netcumulants.errors import InputError
 from netcumulants.io.root.trees import open_root
-from netcumulants.io.source import Source
+from netcumulants.io.source import MAPPING_KEYS, Source
 from netcumulants.io.streams import blaming
 
 SKIM_RECORD, CONVERSION_RECORD = "netcumulants_skim", "netcumulants_conversion"
@@ -74,7 +74,7 @@ def read_collision(file: Any, path: str) -> Collision:
 def mapping_digests(settings: Input) -> dict[str, str]:
     """The settings that a conversion uses up."""
     used = settings.model_dump(
-        include={"tree", "layout", "tracks", "events", "species_codes", "private_codes", "nucleons"},
+        include={*MAPPING_KEYS, "species_codes", "private_codes"},
         exclude_defaults=True,
     )
     return {key: digest(key, value) for key, value in used.items()}

@@ -1,23 +1,24 @@
-"""TTrees and RNTuples behind one interface: named columns, read by entry range."""
+"""The trees and histograms of a ROOT file, as tables."""
 
-import bisect
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+import re
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from typing import Any
 
-import awkward as ak
-import numpy as np
 import uproot
-from uproot.interpretation.identify import UnknownInterpretation
 
 from netcumulants.errors import InputError, NetcumulantsError
-from netcumulants.io.root.baskets import Basket, FastBaskets, copy_to_native
+from netcumulants.io.root.baskets import FastBaskets
 from netcumulants.io.root.packed_floats import packed_floats
 from netcumulants.io.streams import blaming, with_random_access
-from netcumulants.support.arrays import Array
-from netcumulants.support.indexing import offsets_of
+from netcumulants.io.tables.baskets import Basket, BranchReader, as_basket
+from netcumulants.io.tables.histograms import histogram_table
+from netcumulants.io.tables.table import Table
 
-_STRING_LENGTH = 40  # only the first word of a string is ever used
+_HISTOGRAM_CLASS = re.compile(r"TH[123][CSILFD]")
+_OPEN_TABLES = 8
+_LIST_CLASSES = ("TList", "THashList", "TObjArray")
 _TREE_CLASSES = ("TTree", "TNtuple", "TNtupleD", "ROOT::RNTuple", "ROOT::Experimental::RNTuple")
 
 
@@ -37,156 +38,151 @@ def open_root(path: str, error_type: type[NetcumulantsError] = InputError) -> It
             yield folder
 
 
-def tree_names(file: Any) -> list[str]:
-    """The trees in a file and its subfolders. Opening one by name gives its newest cycle."""
-    return [name for name, kind in file.classnames(cycle=False).items() if kind in _TREE_CLASSES]
+class RootObjects(Mapping[str, Any]):
+    """A file's objects by path, in their newest cycles. Those inside a TList also answer to their names alone."""
+
+    def __init__(self, file: Any) -> None:
+        self._file, self._in_lists = file, dict[str, Any]()
+        self.classes: dict[str, str] = file.classnames(cycle=False)
+        for name, kind in list(self.classes.items()):
+            if kind in _LIST_CLASSES:
+                with suppress(uproot.DeserializationError, NotImplementedError):  # a list of something else
+                    self._add(name, file[name])
+        short = Counter(name.rpartition("/")[2] for name in self._in_lists)
+        self._aliases = {own: name for name in self._in_lists if short[own := name.rpartition("/")[2]] == 1}
+
+    def _add(self, path: str, items: Any) -> None:
+        for item in items:
+            name = hasattr(item, "member") and item.member("fName", none_if_missing=True)
+            if name and item.classname in _LIST_CLASSES:
+                self._add(f"{path}/{name}", item)
+            elif name:
+                self._in_lists[f"{path}/{name}"], self.classes[f"{path}/{name}"] = item, item.classname
+
+    def __getitem__(self, name: str) -> Any:
+        name = name if name in self.classes else self._aliases[name]
+        return self._in_lists[name] if name in self._in_lists else self._file[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.classes | self._aliases)
+
+    def __len__(self) -> int:
+        return len(self.classes | self._aliases)
 
 
-def _as_basket(array: Any) -> Basket:
-    if array.type.content.parameter("__array__") == "string":
-        return None, np.asarray(ak.to_numpy(array), f"U{_STRING_LENGTH}")
-    if array.ndim > 1 and not isinstance(array.type.content, ak.types.RegularType):
-        return ak.to_numpy(ak.num(array)), ak.to_numpy(ak.flatten(array), allow_missing=False)
-    return None, ak.to_numpy(array, allow_missing=False)
-
-
-class BranchReader:
-    """Reads rising entry ranges of one branch, unpacking each basket once."""
-
-    def __init__(self, where: str, edges: list[int], load: Callable[[int], Basket]) -> None:
-        self.edges, self._where, self._load = edges, where, load
-        self._loaded: dict[int, tuple[Array | None, Array]] = {}
-
-    def _basket(self, index: int) -> tuple[Array | None, Array]:
-        """The offsets of a basket's entries, and its items."""
-        if index not in self._loaded:
-            first, stop = self.edges[index], self.edges[index + 1]
-            with blaming(f"{self._where}, entries {first} to {stop - 1},"):
-                counts, items = self._load(index)
-                if len(items if counts is None else counts) != stop - first:
-                    raise ValueError("a basket has the wrong number of entries")
-            self._loaded[index] = None if counts is None else offsets_of(counts), items
-        return self._loaded[index]
-
-    def _pieces(self, start: int, stop: int, keep: bool) -> Iterator[tuple[int, Array | None, Array]]:
-        """For each basket in the range: its first entry there, its offsets there, and its items there.
-
-        Without `keep`, a basket is freed once it is used up, and the next one gets its memory while in cache.
-        """
-        index = bisect.bisect_right(self.edges, start) - 1
-        while start < stop:
-            offsets, items = self._basket(index)
-            low, high = start - self.edges[index], min(stop, self.edges[index + 1]) - self.edges[index]
-            if not keep and stop >= self.edges[index + 1]:
-                del self._loaded[index]
-            if offsets is None:
-                yield start, None, items[low:high]
-            else:
-                yield start, offsets[low : high + 1], items[offsets[low] : offsets[high]]
-            del items
-            start, index = start + high - low, index + 1
-
-    def entry_after(self, start: int, stop: int, items: int) -> int:
-        """Where a range from `start` should end to hold at most `items` items, but at least one entry."""
-        room = items
-        for first, offsets, values in self._pieces(start, stop, keep=True):
-            if values.size > room:
-                fit = room // values[0].size if offsets is None else int((offsets <= offsets[0] + room).sum()) - 1
-                return max(first + fit, start + 1)
-            room -= values.size
-            if room < min(values.size, items // 2):
-                # The next basket will not fit either, and unpacking it now would push this one out of the cache.
-                return first + len(values if offsets is None else offsets[1:])
-        return stop
-
-    def read(self, start: int, stop: int, expected: int = 0) -> Basket:
-        """The entries, in the machine's byte order. `expected` is the likely number of items."""
-        counts: list[Array] = []
-        out, filled = None, 0
-        for _, offsets, items in self._pieces(start, stop, keep=False):
-            if offsets is not None:
-                counts.append(offsets[1:] - offsets[:-1])
-            if out is None or filled + len(items) > len(out):
-                size = max(expected if counts else stop - start, 2 * filled + len(items))
-                earlier, out = out, np.empty((size, *items.shape[1:]), items.dtype.newbyteorder("="))
-                if earlier is not None:
-                    out[:filled] = earlier[:filled]
-            copy_to_native(items, out[filled : filled + len(items)])
-            filled += len(items)
-            del items
-        assert out is not None
-        return np.concatenate(counts) if counts else None, out[:filled]
-
-
-class Tree:
-    """A TTree or RNTuple. A branch answers to its full path, and to its last part if that is unique."""
+class Tree(Table):
+    """A TTree or RNTuple. The leaves of a leaf list are the columns BRANCH.LEAF."""
 
     def __init__(self, file: Any, name: str, path: str) -> None:
-        self.path, self.name = path, name
         with blaming(f"{path}, tree {name},"):
-            self._tree = file[name]
-            self.entries = int(self._tree.num_entries)
-            self._is_ttree = isinstance(self._tree, uproot.TTree)
-            paths = self._tree.keys()
-        short = [path.rpartition("/")[2] for path in paths]
-        self.branches = {name: path for name, path in zip(short, paths, strict=True) if short.count(name) == 1}
-        self.listing = [name if name in self.branches else path for name, path in zip(short, paths, strict=True)]
-        self.branches |= {path: path for path in paths}
-        self._readers: dict[str, BranchReader] = {}
+            tree = file[name]
+            self._tree, self._is_ttree = tree, isinstance(tree, uproot.TTree)
+            self._items = dict(tree.items()) if self._is_ttree else {key: tree[key] for key in tree.keys()}  # noqa: SIM118
+            self._leaves = {
+                f"{key}.{leaf.member('fName')}": (key, str(leaf.member("fName")))
+                for key, branch in self._items.items()
+                if self._is_ttree and len(branch.member("fLeaves")) > 1
+                for leaf in branch.member("fLeaves")
+            }
+            super().__init__(path, name, int(tree.num_entries), [*self._items, *self._leaves])
 
-    def reader(self, name: str) -> BranchReader:
-        if name not in self._readers:
-            where = f"{self.path}, branch {name}"
-            if fault := self.unsplit_fault(name):
-                raise InputError(fault)
-            with blaming(where):
-                self._readers[name] = self._make_reader(self._tree[self.branches[name]], where)
-        return self._readers[name]
+    def _item(self, name: str) -> Any:
+        key = self.branches[name]
+        return self._items[self._leaves[key][0] if key in self._leaves else key]
 
-    def _make_reader(self, branch: Any, where: str) -> BranchReader:
-        options = {}
-        if self._is_ttree:
-            if packed := packed_floats(branch):
-                options["interpretation"] = packed
-            edges, fast = [int(edge) for edge in branch.entry_offsets], None if packed else FastBaskets(branch)
+    def make_reader(self, branch: str, where: str) -> BranchReader:
+        if fault := self.fault(branch):
+            raise InputError(fault)
+        item, options, fast = self._item(branch), {}, None
+        if not self._is_ttree:
+            edges = [int(cluster.num_first_entry) for cluster in self._tree.cluster_summaries] + [self.entries]
         else:
-            edges, fast = ([int(c.num_first_entry) for c in self._tree.cluster_summaries] + [self.entries], None)
+            edges = [int(edge) for edge in item.entry_offsets]
+            if packed := packed_floats(item):
+                options["interpretation"] = packed
+            else:
+                fast = FastBaskets(item)
         if edges[-1] != self.entries:
             raise InputError(f"{where} has {edges[-1]} entries, not {self.entries}: branches of unequal length")
 
         def load(index: int) -> Basket:
             start, stop = edges[index], edges[index + 1]
-            basket = fast.read(index, stop - start) if fast else None
-            return basket or _as_basket(branch.array(entry_start=start, entry_stop=stop, **options))
+            if basket := fast.read(index, stop - start) if fast else None:
+                return basket
+            array = item.array(entry_start=start, entry_stop=stop, **options)
+            if array.fields and branch not in self._leaves:
+                raise InputError(f"{where} has several parts: name one, as in {branch}.{array.fields[0]}")
+            return as_basket(array[self._leaves[branch][1]] if array.fields else array)
 
         return BranchReader(where, edges, load)
 
-    def unsplit_fault(self, name: str) -> str | None:
-        """Why a branch of whole objects cannot be read, if it is one."""
-        branch = self._tree[self.branches[name]]
+    def fault(self, name: str) -> str | None:
+        branch = self._item(name)
         if not self._is_ttree or branch.branches or not branch.has_member("fClassName"):
             return None
-        if not isinstance(branch.interpretation, uproot.AsObjects | UnknownInterpretation | uproot.AsStridedObjects):
+        kind = str(branch.member("fClassName"))
+        is_member = branch.member("fID", none_if_missing=True) not in (None, -1, -2)
+        if is_member or re.fullmatch(r"(vector<|ROOT::VecOps::RVec<)*([a-z][a-z_ 0-9]*|\w+_t)[ >]*|TString", kind):
             return None
         return (
-            f"{self.path}: the branch {name} holds unsplit objects ({branch.member('fClassName')}), whose members "
+            f"{self.path}: the branch {name} holds unsplit objects ({kind}), whose members "
             "cannot be read one by one. The file is sound: write it again with a split level of 99"
         )
 
-    def first_values(self, name: str, count: int) -> Array:
-        if not self.entries:
-            return np.zeros(0)
-        reader, stop, values = self.reader(name), 0, np.zeros(0)
-        while values.size < count and stop < self.entries:
-            stop = max(reader.entry_after(0, self.entries, 8 * count), min(2 * stop, self.entries))
-            values = reader.read(0, stop)[1]
-        return values.ravel()[:count]
-
     def type_name(self, name: str) -> str:
-        return str(self._tree[self.branches[name]].typename)
+        return "leaf" if self.branches[name] in self._leaves else str(self._item(name).typename)
 
     def estimated_items(self, name: str) -> int:
-        """Roughly how many numbers a branch holds, for sharing out the work."""
         if self._is_ttree:
-            return int(self._tree[self.branches[name]].member("fTotBytes")) // 4
+            return int(self._item(name).member("fTotBytes")) // 4
         return int(self._tree.file.source.num_bytes) // 16
+
+
+class RootStore:
+    def __init__(self, file: Any, path: str, with_histograms: bool) -> None:
+        self.file, self.path = file, path
+        with blaming(path):
+            self._objects = RootObjects(file) if with_histograms else None
+            self._classes = self._objects.classes if self._objects else file.classnames(cycle=False)
+        histograms = [
+            name for name, kind in self._classes.items() if with_histograms and _HISTOGRAM_CLASS.fullmatch(kind)
+        ]
+        self._names = [name for name, kind in self._classes.items() if kind in _TREE_CLASSES] + histograms
+        self._recent: dict[str, Table] = {}
+
+    def names(self) -> list[str]:
+        return self._names
+
+    def table(self, name: str) -> Table:
+        if name not in self._recent:
+            self._recent = dict(list(self._recent.items())[-_OPEN_TABLES:])
+            if self._objects and _HISTOGRAM_CLASS.fullmatch(self._classes.get(name, "")):
+                with blaming(f"{self.path}, {name},"):
+                    self._recent[name] = histogram_table(self._objects[name], self.path, name)
+            else:
+                self._recent[name] = Tree(self.file, name, self.path)
+        return self._recent[name]
+
+    def _stored_bytes(self, name: str) -> bytes:
+        with blaming(f"{self.path}, tree {name},"):
+            return bytes(self.file.key(name).get_uncompressed_chunk_cursor()[0].raw_data)
+
+    def friends(self, name: str) -> list[str]:
+        """uproot skips a tree's list of friends, so this looks for the other trees' names in it."""
+        others = [other for other in self._names if other != name and self._classes[other] == "TTree"]
+        if self._classes[name] != "TTree" or not others or "/" in name:
+            return []
+        listed = self._stored_bytes(name).partition(b"TFriendElement")[2]
+        named = (other for other in others if len(other) < 255 and bytes([len(other)]) + other.encode() in listed)
+        # A friend with an index of its own does not go row for row.
+        return [
+            other
+            for other in named
+            if self.table(other).entries == self.table(name).entries and b"TTreeIndex" not in self._stored_bytes(other)
+        ]
+
+
+@contextmanager
+def open_store(path: str, with_histograms: bool = False) -> Iterator[RootStore]:
+    with open_root(path) as file:
+        yield RootStore(file, path, with_histograms)

@@ -41,6 +41,10 @@ class Grammar(ABC):
     frame_note: str | None = None
     collision = Collision()
 
+    @classmethod
+    def fits(cls, head: str) -> bool:
+        return head.startswith(cls.starts)
+
     @abstractmethod
     def __init__(self, path: str, head: str) -> None: ...
 

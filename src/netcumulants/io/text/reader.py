@@ -12,7 +12,16 @@ from netcumulants.config.schema import Input
 from netcumulants.errors import InputError
 from netcumulants.io.batch import SPECIES, EventBatch, with_defaults
 from netcumulants.io.codes import CodeScheme, check_looks_like_pdg, encode_species
-from netcumulants.io.source import TEXT_WORK_PER_PARTICLE, Item, Layout, Needs, Source, idle_notes
+from netcumulants.io.source import (
+    MAPPING_KEYS,
+    TEXT_WORK_PER_PARTICLE,
+    Item,
+    Layout,
+    Needs,
+    Source,
+    idle_notes,
+    refuse_further_columns,
+)
 from netcumulants.io.streams import blaming, open_bytes
 from netcumulants.io.text.grammar import Grammar
 from netcumulants.io.text.lines import PADDING, Lines, scan
@@ -96,15 +105,15 @@ class TextReader:
     def file_names(self) -> tuple[str, ...]:
         return self.grammar.file_names
 
-    def recognises(self, item: Item, start: bytes) -> bool:
-        return start.removeprefix(codecs.BOM_UTF8).decode("latin-1").lstrip().startswith(self.grammar.starts)
+    def recognises(self, item: Item, start: bytes, settings: Input) -> bool:
+        return self.grammar.fits(start.removeprefix(codecs.BOM_UTF8).decode("latin-1").lstrip())
 
     def probe(self, item: Item, settings: Input) -> Source:
         path = str(item)
         with open_bytes(path) as (stream, size):
             head, grammar = _read_head(stream, path, self.grammar)
         identity, fits = xxhash.xxh3_128_hexdigest(head), _fits(settings, grammar)
-        idle = ["tree", "layout", "tracks", "events", "nucleons", "rapidity_of"]
+        idle = [*MAPPING_KEYS, "rapidity_of"]
         notes = idle_notes(settings, idle if fits else [*idle, "species_codes", "private_codes"])
         return Source(
             reader=self,
@@ -120,8 +129,7 @@ class TextReader:
         )
 
     def read(self, source: Source, settings: Input, needs: Needs, start: int, stop: int | None) -> Iterator[EventBatch]:
-        if extra := sorted(needs.events | needs.tracks):
-            raise InputError(f"{source.path} is a text file, and has no column {extra[0]!r}")
+        refuse_further_columns(source, settings, needs)
         entry, check_codes = 0, source.scheme.name == "pdg" and settings.species_codes is None
         read_bytes = min(settings.chunk_particles * _BYTES_PER_PARTICLE, _MAX_READ_BYTES)
         with open_bytes(source.path) as (stream, _):

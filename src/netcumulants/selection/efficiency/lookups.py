@@ -10,8 +10,9 @@ import numpy as np
 from netcumulants.config.loading import plain
 from netcumulants.config.settings import Factor
 from netcumulants.errors import ConfigError, EfficiencyError
-from netcumulants.io.batch import SPECIES
-from netcumulants.selection.efficiency.maps import read_efficiency_table
+from netcumulants.io.batch import SPECIES, TRIGGERS
+from netcumulants.selection.efficiency.bad_bins import treat
+from netcumulants.selection.efficiency.maps import BinnedMap, read_efficiency_table
 from netcumulants.selection.efficiency.objects import read_efficiency_objects
 from netcumulants.selection.tracks import Tracks
 from netcumulants.species import Hypothesis
@@ -61,7 +62,7 @@ class _UserFunction:
     columns: tuple[str, ...]
 
     def __call__(self, tracks: Tracks, hypothesis: Hypothesis, index: Array) -> Array:
-        hidden = (SPECIES, "position", "stored_y", "pid", "isospin", "time", "count")
+        hidden = (SPECIES, TRIGGERS, "position", "stored_y", "pid", "isospin", "time", "count")
         available = tracks.batch.tracks.keys() | tracks.batch.events.keys()
         own = [name for name in self.columns if name in available and name not in hidden]
         names = ("pt", "eta", "y", "p", "charge", "pdg", "multiplicity", *own)
@@ -84,12 +85,16 @@ class LookupCache:
             (plain({name: getattr(factor, name) for name in sorted(keys)}), id(factor.function), _ids(factor.objects))
         )
         if key not in self._loaded:
-            self._loaded[key] = self._load(factor)
+            self._loaded[key] = lookup = self._load(factor)
+            if factor.treats_bins:
+                if not isinstance(lookup, BinnedMap):
+                    raise ConfigError("efficiency: cap and bad_bins are for bins, and a TF1 or a TGraph has none")
+                treat(lookup, factor)
         return self._loaded[key]
 
     def _load(self, factor: Factor) -> Lookup:
         if factor.table is not None:
-            return read_efficiency_table(factor.table)
+            return read_efficiency_table(factor.table, factor.treats_bins)
         if factor.branch is not None:
             return _Branch((factor.branch,))
         if factor.formula is not None:

@@ -9,7 +9,7 @@ import numpy as np
 
 from netcumulants.errors import EfficiencyError
 from netcumulants.selection.tracks import Tracks
-from netcumulants.species import Hypothesis, SpeciesKey, parse_species
+from netcumulants.species import Hypothesis, Species, SpeciesKey, parse_species
 from netcumulants.support.arrays import Array
 from netcumulants.support.indexing import gather
 from netcumulants.support.kernels import kernel
@@ -22,6 +22,7 @@ _ALIASES |= {
     for spelling, axis in (("mult", "multiplicity"), ("refmult", "multiplicity"), ("rapidity", "y"))
     for end in ("low", "high")
 }
+_PLAINLY_A_PERCENTAGE = 10
 _SIGNS = {"+": 1, "plus": 1, "pos": 1, "positive": 1, "-": -1, "minus": -1, "neg": -1, "negative": -1}
 
 
@@ -45,6 +46,7 @@ class Patch:
     edges: Sequence[Array]
     values: Array
     origin: str
+    weights: Array | None = None  # the total counts, if the values are passed/total
 
 
 class BinnedMap:
@@ -53,27 +55,37 @@ class BinnedMap:
     def __init__(self, axes: Sequence[str], patches: Sequence[Patch]) -> None:
         self.columns = tuple(axes)
         self._rows = {key: row for row, key in enumerate(dict.fromkeys(patch.key for patch in patches))}
-        self._edges = [np.unique(np.concatenate([p.edges[axis] for p in patches])) for axis in range(len(axes))]
-        shape = (len(self._rows) + 1, *(len(edges) + 1 for edges in self._edges))
+        self.edges = [np.unique(np.concatenate([p.edges[axis] for p in patches])) for axis in range(len(axes))]
+        shape = (len(self._rows) + 1, *(len(edges) + 1 for edges in self.edges))
         if math.prod(shape) > MAX_EFFICIENCY_CELLS:
             raise EfficiencyError(f"{patches[0].origin}: the bins are past the limit of {MAX_EFFICIENCY_CELLS} cells")
-        self._values, owner = np.full(shape, np.nan), np.full(shape, -1, np.int32)
+        self.values, owner = np.full(shape, np.nan), np.full(shape, -1, np.int32)
+        self.weights = np.zeros(shape)  # how much each bin counts when it is merged
         for number, patch in enumerate(patches):
-            spans = [np.searchsorted(grid, own) for grid, own in zip(self._edges, patch.edges, strict=True)]
+            spans = [np.searchsorted(grid, own) for grid, own in zip(self.edges, patch.edges, strict=True)]
             region: Any = (self._rows[patch.key], *(slice(span[0] + 1, span[-1] + 1) for span in spans))
             if (earlier := owner[region].max()) >= 0:
                 raise EfficiencyError(f"{patch.origin}: the bin overlaps that of {patches[earlier].origin}")
-            values = patch.values
-            for axis, span in enumerate(spans):
-                values = np.repeat(values, np.diff(span), axis)
-            self._values[region], owner[region] = values, number
+            both = np.stack([patch.values, patch.values > 0 if patch.weights is None else patch.weights])
+            for axis, span in enumerate(spans, 1):
+                both = np.repeat(both, np.diff(span), axis)
+            (self.values[region], self.weights[region]), owner[region] = both, number
+        self.covered = owner >= 0
+        self.treatment = np.zeros(shape, np.int8)  # a `Treatment` for each bin
+
+    def row_of(self, species: Species) -> int:
+        return next((self._rows[key] for key in species.keys if key in self._rows), len(self._rows))
+
+    def cells(self, tracks: Tracks, hypothesis: Hypothesis, index: Array) -> Array:
+        cell = gather(
+            np.array(list(map(self.row_of, tracks.species)), np.int64), gather(tracks.kind(hypothesis), index)
+        )
+        for name, edges in zip(self.columns, self.edges, strict=True):
+            _descend(cell, edges, tracks.column(name, hypothesis, index).astype(float, copy=False))
+        return cell
 
     def __call__(self, tracks: Tracks, hypothesis: Hypothesis, index: Array) -> Array:
-        rows = [next((self._rows[k] for k in s.keys if k in self._rows), len(self._rows)) for s in tracks.species]
-        cell = gather(np.array(rows, np.int64), gather(tracks.kind(hypothesis), index))
-        for name, edges in zip(self.columns, self._edges, strict=True):
-            _descend(cell, edges, tracks.column(name, hypothesis, index).astype(float, copy=False))
-        return gather(self._values.reshape(-1), cell)
+        return gather(self.values.reshape(-1), self.cells(tracks, hypothesis, index))
 
 
 def row_species(row: Row) -> SpeciesKey:
@@ -94,12 +106,13 @@ def row_species(row: Row) -> SpeciesKey:
     return SpeciesKey(name, int(stated))
 
 
-def read_efficiency_table(path: str) -> BinnedMap:
+def read_efficiency_table(path: str, allow_bad_bins: bool = False) -> BinnedMap:
     axes, rows = read_table(path, ("species", "efficiency"), _ALIASES)
     patches = []
     for row in rows:
-        key, value = row_species(row), row.number("efficiency", may_be_percent=True)
-        if not 0 < value <= 1:
+        is_empty = allow_bad_bins and row.text("efficiency") in ("", "nan")
+        key, value = row_species(row), 0.0 if is_empty else row.number("efficiency", may_be_percent=True)
+        if not (0 <= value < _PLAINLY_A_PERCENTAGE if allow_bad_bins else 0 < value <= 1):
             hint = f"; for a percentage write {value:g}%" if 1 < value <= 100 else ""
             raise row.error(f"the efficiency {value:g} of {key.name} is outside (0, 1]{hint}")
         edges = [np.array(row.interval(axis)) for axis in axes]

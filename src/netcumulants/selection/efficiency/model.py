@@ -1,14 +1,17 @@
 """A track's efficiency as a product of factors. A missing or impossible value is an error, never a guess."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from netcumulants.config.settings import Efficiency, Factor
+from netcumulants.config.settings import Efficiency, Factor, Settings, cut_columns
 from netcumulants.errors import EfficiencyError
+from netcumulants.selection.efficiency.bad_bins import bad_bins_inside
 from netcumulants.selection.efficiency.lookups import Lookup, LookupCache
-from netcumulants.selection.tracks import Tracks
-from netcumulants.species import HADRONS, Hypothesis
+from netcumulants.selection.efficiency.maps import BinnedMap
+from netcumulants.selection.tracks import DERIVED_COLUMNS, Tracks
+from netcumulants.species import HADRONS, Hypothesis, Species
 from netcumulants.support.arrays import Array
 from netcumulants.support.indexing import gather
 
@@ -89,12 +92,47 @@ class EfficiencyModel:
             )
         self.columns = {name for term in self._terms for name in term.settings.range}
         self.columns |= {name for term in self._terms if term.lookup for name in term.lookup.columns}
+        self.treats_bins = any(term.settings.treats_bins for term in self._terms)
         self.is_scaled = any(term.scale != 1 for term in self._terms)
 
     @property
     def limited_by_species(self) -> list[str]:
         """The factors that cannot apply to a track of no known species."""
         return [term.name for term in self._terms if set(term.settings.species or HADRONS) != set(HADRONS)]
+
+    def treatments(self, tracks: Tracks, hypothesis: Hypothesis, index: Array) -> Iterator[tuple[str, Array]]:
+        """For each map whose bins are treated, the `Treatment` of each track's bin."""
+        for term in self._terms:
+            if term.settings.treats_bins and isinstance(term.lookup, BinnedMap):
+                here, found = term.applies(tracks, hypothesis, index), np.zeros(len(index), np.int8)
+                found[here] = term.lookup.treatment.reshape(-1).take(term.lookup.cells(tracks, hypothesis, index[here]))
+                yield term.name, found
+
+    def check_bins(self, species: Sequence[Species], settings: Settings) -> Iterator[str]:
+        """Refuse bad bins that surely lie inside the acceptance. Yields a warning for those that only may."""
+        cuts = {
+            name: cut for name, cut in (settings.cuts.event | settings.cuts.track).items() if not isinstance(cut, str)
+        }
+        acceptance = {name: bounds for name, bounds in settings.acceptance if bounds}
+        kinematic = (cut_columns(settings.cuts.track) | acceptance.keys()) & set(DERIVED_COLUMNS)
+        for term in self._terms:
+            if not isinstance(term.lookup, BinnedMap):
+                continue
+            region: dict[str, tuple[float, float]] = {}
+            for name, (low, high) in (*acceptance.items(), *cuts.items(), *term.settings.range.items()):
+                earlier = region.get(name, (low, high))
+                region[name] = max(low, earlier[0]), min(high, earlier[1])
+            own = [kind for kind in species if kind.family in (term.settings.species or [kind.family])]
+            if listed := bad_bins_inside(term.lookup, own, region):
+                text = f"{term.description.rstrip(',')} has {listed}. "
+                text += f'Set bad_bins = "exclude" or "merge", or a cap, in [{term.name}]'
+                # A cut on another axis may keep all tracks out of a bin, unless the bins are in pT alone.
+                axes = set(term.lookup.columns)
+                if axes <= acceptance.keys() and (
+                    kinematic <= axes or (axes == {"pt"} and kinematic <= acceptance.keys())
+                ):
+                    raise EfficiencyError(text)
+                yield text
 
     def __call__(self, tracks: Tracks, hypothesis: Hypothesis, index: Array, *, scaled: bool = True) -> Array:
         """ε of these tracks. `scale` describes a wrong belief, so simulated losses ask for it unscaled."""

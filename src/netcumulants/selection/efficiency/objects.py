@@ -11,7 +11,7 @@ import numpy as np
 
 from netcumulants.config.settings import Factor
 from netcumulants.errors import EfficiencyError
-from netcumulants.io.root.trees import open_root
+from netcumulants.io.root.trees import RootObjects, open_root
 from netcumulants.io.streams import blaming
 from netcumulants.selection.efficiency.functions import Curve, FunctionMap, read_curve
 from netcumulants.selection.efficiency.maps import BinnedMap, Patch
@@ -65,7 +65,9 @@ def _prior(item: Any, origin: str) -> tuple[float, float]:
     return item.member("fBeta_alpha"), item.member("fBeta_alpha") + item.member("fBeta_beta")
 
 
-def _read_histogram(item: Any, total: Any, factor: Factor, origin: str) -> tuple[list[str], list[Array], Array]:
+def _read_histogram(
+    item: Any, total: Any, factor: Factor, origin: str
+) -> tuple[list[str], list[Array], Array, Array | None]:
     prior = 0.0, 0.0
     if getattr(item, "classname", "") == "TEfficiency":
         prior, item, total = _prior(item, origin), item.member("fPassedHistogram"), item.member("fTotalHistogram")
@@ -77,7 +79,7 @@ def _read_histogram(item: Any, total: Any, factor: Factor, origin: str) -> tuple
             raise EfficiencyError(f"{origin}: the passed and total histograms have different bins")
         with np.errstate(divide="ignore", invalid="ignore"):
             values = (values + prior[0]) / (total.values() + prior[1])
-    return _axis_names(item, factor, origin), edges, values
+    return _axis_names(item, factor, origin), edges, values, None if total is None else total.values() + prior[1]
 
 
 def _choices(factor: Factor, pattern: str) -> Iterator[tuple[SpeciesKey, list[Array], dict[str, str | int]]]:
@@ -108,9 +110,9 @@ def _combined(axes: Sequence[str], patch: Patch, bins: Sequence[str], bounds: Se
     """A histogram's patch, restricted to the bin that its name stands for."""
     if shared := set(axes) & set(bins):
         raise EfficiencyError(f"{patch.origin}: {shared.pop()} is both an axis and part of the name")
-    return replace(
-        patch, edges=[*patch.edges, *bounds], values=patch.values.reshape(patch.values.shape + (1,) * len(bins))
-    )
+    shape = patch.values.shape + (1,) * len(bins)
+    weights = None if patch.weights is None else patch.weights.reshape(shape)
+    return replace(patch, edges=[*patch.edges, *bounds], values=patch.values.reshape(shape), weights=weights)
 
 
 def _build(
@@ -142,10 +144,10 @@ def _build(
                 patch = Patch(key, [], np.array(float(len(functions))), origin)
                 functions.append(curve)
             else:
-                own_axes, edges, values = _read_histogram(
+                own_axes, edges, values, weights = _read_histogram(
                     item, objects[total_name] if total_name else None, factor, origin
                 )
-                patch = Patch(key, edges, values, origin)
+                patch = Patch(key, edges, values, origin, weights)
         axes.add(tuple(own_axes))
         patches.append(_combined(own_axes, patch, list(factor.bins), bounds))
     if not patches:
@@ -160,7 +162,9 @@ def _build(
 def read_efficiency_objects(factor: Factor) -> BinnedMap | FunctionMap:
     if factor.file is not None:
         with open_root(factor.file, EfficiencyError) as file:
-            return _build(file, set(file.keys(cycle=False)), factor, str(factor.name), factor.file)
+            with blaming(factor.file, EfficiencyError):
+                objects = RootObjects(file)
+            return _build(objects, set(objects), factor, str(factor.name), factor.file)
     if isinstance(factor.objects, Mapping):
         return _build(factor.objects, set(factor.objects), factor, factor.name or "{species}_{charge}", "objects")
     return _build({"the histogram": factor.objects}, {"the histogram"}, factor, "the histogram", "objects")

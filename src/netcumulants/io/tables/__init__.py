@@ -1,0 +1,1 @@
+"""What ROOT trees, Parquet files and histograms share: named columns, and the mapping from them to events."""
