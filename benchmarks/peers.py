@@ -7,10 +7,10 @@ import uproot
 BRANCHES = ["pid", "px", "py", "pz"]
 
 
-def read_only(path):
-    """Stock uproot reads the four branches and does nothing with them."""
+def read_only(path, tree="urqmd", branches=BRANCHES):
+    """Stock uproot reads the branches and does nothing with them."""
     with uproot.open(path, array_cache=None) as file:
-        for _ in file["urqmd"].iterate(BRANCHES, step_size="30 MB"):
+        for _ in file[tree].iterate(branches, step_size="30 MB"):
             pass
 
 

@@ -1,7 +1,6 @@
 """The tables of measured physics in docs/, from a file of events.
 
 python benchmarks/physics.py paper builtin.root
-python benchmarks/physics.py closure urqmd.root
 python benchmarks/physics.py methods builtin.root
 python benchmarks/physics.py detector tracks.root
 """
@@ -39,30 +38,6 @@ def per_participant(rows, column="difference", error="error"):
     """The weighted mean over the classes of a quantity that grows with Npart, and its error."""
     weights = (rows.npart / rows[error]) ** 2
     return np.average(rows[column] / rows.npart, weights=weights), weights.sum() ** -0.5
-
-
-def closure(path, percentiles=(0, 20, 80)):
-    result = nc.run(shipped("paper"), path)
-    table = result.sums.result({"centrality": {"percentiles": percentiles}}).to_dataframe("closure")
-    rows = []
-    for quantity in SECOND_ORDER[:3]:
-        for right, wrong in zip(
-            *(pick(table, name, quantity).itertuples() for name in ("identified", "unidentified")), strict=True
-        ):
-            cells = [f"{row.reference:.1f} | {with_error(row.difference, row.error)}" for row in (right, wrong)]
-            rows.append([f"`{quantity}`", f"{right.centrality_low:g}-{right.centrality_high:g}%", right.events, *cells])
-    show(
-        [
-            "",
-            "Class",
-            "Events",
-            "`identified`: true",
-            "corrected − true",
-            "`unidentified`: true",
-            "wrong method − true",
-        ],
-        rows,
-    )
 
 
 def paper(path):
@@ -173,4 +148,4 @@ def detector(path):
 
 
 if __name__ == "__main__":
-    {"paper": paper, "closure": closure, "methods": methods, "detector": detector}[sys.argv[1]](sys.argv[2])
+    {"paper": paper, "methods": methods, "detector": detector}[sys.argv[1]](sys.argv[2])

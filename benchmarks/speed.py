@@ -19,6 +19,7 @@ from pathlib import Path
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import awkward as ak
+import experiments
 import numpy as np
 import pandas as pd
 import peers
@@ -165,6 +166,23 @@ class Benchmarks:
             }
         twenty, none = (job(shipped | {"variations": chosen}, path) for chosen in (variations, {}))
         compare("`net_proton_data.toml` with twenty variations / with none", "≤ 3", twenty, none)
+
+    def bench_experiments(self):
+        sample = self.sample("detector", 5 * self.events // 2, detector=True)
+        pico, tables = (self.folder / f"{name}_{self.events}.root" for name in ("picodst", "tables"))
+        for path, write in ((pico, experiments.write_picodst), (tables, experiments.write_tables)):
+            if not path.exists():
+                write(sample, self.events, path)
+        compare(
+            "`star_picodst.toml` / stock uproot's read of the same branches", "≤ 1.2",
+            job(experiments.nominal("star_picodst"), pico),
+            lambda: peers.read_only(pico, "PicoDst", experiments.PICO_BRANCHES),
+        )  # fmt: skip
+        compare(
+            "Nominal `net_proton_data.toml` on flat tables / stock uproot's read", "≤ 1.2",
+            job(experiments.nominal("net_proton_data") | {"input": experiments.TABLE_INPUT}, tables),
+            lambda: experiments.read_tables(tables),
+        )  # fmt: skip
 
     def bench_text(self):
         rng, count = np.random.default_rng(0), 3000
