@@ -27,19 +27,22 @@ def _truth(compare: Callable[..., Any]) -> Callable[..., Any]:
 
 def is_true(values: Any) -> Any:
     """NaN, which stands for a missing value, is false."""
-    return np.abs(values) > 0
+    return values if np.asarray(values).dtype == bool else np.abs(values) > 0
 
 
 # How tightly each binds, and what it does.
+_TESTS: dict[str, tuple[int, Callable[..., Any]]] = {
+    "||": (2, lambda left, right: is_true(left) | is_true(right)),
+    "&&": (3, lambda left, right: is_true(left) & is_true(right)),
+    "==": (5, np.equal),
+    "!=": (5, lambda left, right: np.less(left, right) | np.greater(left, right)),
+    "<": (6, np.less),
+    "<=": (6, np.less_equal),
+    ">": (6, np.greater),
+    ">=": (6, np.greater_equal),
+}
 _BINARY: dict[str, tuple[int, Callable[..., Any]]] = {
-    "||": (2, _truth(lambda left, right: is_true(left) | is_true(right))),
-    "&&": (3, _truth(lambda left, right: is_true(left) & is_true(right))),
-    "==": (5, _truth(np.equal)),
-    "!=": (5, _truth(lambda left, right: np.less(left, right) | np.greater(left, right))),
-    "<": (6, _truth(np.less)),
-    "<=": (6, _truth(np.less_equal)),
-    ">": (6, _truth(np.greater)),
-    ">=": (6, _truth(np.greater_equal)),
+    **{name: (binding, _truth(test)) for name, (binding, test) in _TESTS.items()},
     "+": (7, np.add),
     "-": (7, np.subtract),
     "*": (8, np.multiply),
@@ -186,12 +189,22 @@ class Expression:
     @property
     def is_test(self) -> bool:
         """Whether it ends in a comparison or in logic."""
-        return self.root.operands is not None and self.root.head in ("||", "&&", "!", "==", "!=", "<", "<=", ">", ">=")
+        return self.root.operands is not None and self.root.head in (*_TESTS, "!")
 
     def apply(self, head: str, operands: Sequence[Any]) -> Any:
         """One operation or function of the tree."""
         with np.errstate(all="ignore"):
             return (_OPERATIONS.get(head) or self._dialect.functions[head].apply)(*operands)
+
+    def apply_to_stored(self, head: str, operands: Sequence[Any]) -> Any:
+        """The same on numbers of any type, which are made double on the way. A test gives booleans."""
+        if head in _TESTS:
+            return _TESTS[head][1](*map(np.asarray, operands))
+        function = _OPERATIONS.get(head) or self._dialect.functions[head].apply
+        with np.errstate(all="ignore"):
+            if isinstance(function, np.ufunc):
+                return function(*operands, dtype=float)
+            return function(*(np.asarray(operand, float) for operand in operands))
 
     def holds(self, values: Mapping[str, Any]) -> Any:
         return is_true(self(values))

@@ -15,8 +15,10 @@ from netcumulants.io.tables.chunks import Chunk, TrackRows
 from netcumulants.support.arrays import Array
 from netcumulants.support.expressions import SUBSCRIPT, SUM, Expression, Node, column_formula, is_true
 from netcumulants.support.indexing import gather, offsets_of
+from netcumulants.support.kernels import kernel
 
 _NO_TOF_MATCH = -999.0
+_KEEP = "keep_tracks"
 
 
 def branches_behind(column: Column, columns: Mapping[str, Column], has: Callable[[str], bool]) -> list[str]:
@@ -48,6 +50,19 @@ def _scaled(role: str, column: Column, raw: Array) -> Array:
         )
     missing = _NO_TOF_MATCH if column.missing is None and role == "tof_m2" else column.missing
     return values if missing is None else np.where((raw == missing) | (values == missing), np.nan, values)
+
+
+@kernel
+def _rows_of(places: Array, counts: Array, starts: Array, sizes: Array, unmatched: int) -> tuple[Array, int, int]:
+    """start + place for each of an event's places; and the event and number of the first that is too large, or -1."""
+    rows, at = np.empty(len(places), np.int64), 0
+    for event in range(len(counts)):
+        for _ in range(counts[event]):
+            if places[at] >= sizes[event]:
+                return rows, event, at
+            rows[at] = starts[event] + np.int64(places[at]) if places[at] >= 0 else unmatched
+            at += 1
+    return rows, -1, -1
 
 
 class Mapper:
@@ -114,18 +129,15 @@ class Mapper:
             sizes = np.full(self._events, values.shape[1]) if lengths is None else lengths
             values = values.reshape(-1, *values.shape[2:]) if lengths is None else values
             starts = offsets_of(sizes)[:-1]
-        if counts is not None:
-            starts, sizes = np.repeat(starts, counts), np.repeat(sizes, counts)
-        if (beyond := places >= sizes).any():
-            at = int(np.argmax(beyond))
-            event = at if counts is None else int(np.searchsorted(offsets_of(counts), at, side="right")) - 1
-            raise chunk.error(event, f"an index is out of range: {base.head}[{places[at]:g}], in a list of {sizes[at]}")
-        matched, found = np.flatnonzero(places >= 0), np.full((len(places), *values.shape[1:]), np.nan)
-        found[matched] = values[(starts + np.nan_to_num(places).astype(np.int64))[matched]]
-        return counts, found
+        each = np.ones(self._events, np.int64) if counts is None else counts
+        rows, event, at = _rows_of(places.astype(float), each, starts, sizes.astype(np.int64), len(values))
+        if event >= 0:
+            problem = f"an index is out of range: {base.head}[{places[at]:g}], in a list of {sizes[event]}"
+            raise chunk.error(event, problem)
+        return counts, gather(np.concatenate([values, np.full((1, *values.shape[1:]), np.nan)]), rows)
 
     def _walk(self, node: Node, formula: Expression) -> Any:
-        """A number, or a basket of doubles."""
+        """A number, or a basket."""
         if isinstance(node.head, float):
             return node.head
         if node.operands is None:
@@ -136,20 +148,21 @@ class Mapper:
                     if is_branch
                     else self._column(node.head, self._columns[node.head], True)
                 )
-                self._named[node.head] = counts, values.astype(float, copy=False)
+                self._named[node.head] = counts, values
             return self._named[node.head]
         if node.head == SUBSCRIPT:
             return self._looked_up(node.operands[0], self._walk(node.operands[1], formula), formula)
         counts, operands = self._aligned([self._walk(own, formula) for own in node.operands], repr(formula.text))
         if node.head == SUM and counts is not None:
             return None, np.bincount(np.repeat(np.arange(self._events), counts), operands[0], self._events)
-        values = operands[0] if node.head == SUM else formula.apply(node.head, operands)
+        values = operands[0] if node.head == SUM else formula.apply_to_stored(node.head, operands)
         return (counts, values) if np.ndim(values) else float(values)
 
     def _column(self, role: str, column: Column, in_lists: bool) -> Basket:
         if column.formula:
             formula = column_formula(column.formula)
             counts, raw = self._walk(formula.root, formula)
+            raw = raw if role == _KEEP else raw.astype(float, copy=False)
         elif len(column.branches) > 1:
             counts, terms = self._aligned([self._branch(name, in_lists) for name in column.branches], role)
             raw = np.sum(terms, axis=0)
@@ -209,5 +222,7 @@ class Mapper:
         return values
 
     def keep_tracks(self, formula: str) -> None:
-        mask = is_true(self.track_column("keep_tracks", Column(formula=formula)))
-        self._kept, self._named = (np.diff(offsets_of(mask)[offsets_of(self.counts)]), np.flatnonzero(mask)), {}
+        mask = is_true(self.track_column(_KEEP, Column(formula=formula)))
+        if not mask.all():
+            places = np.flatnonzero(mask)
+            self._kept, self._named = (np.diff(np.searchsorted(places, offsets_of(self.counts))), places), {}
