@@ -3,6 +3,7 @@
 python benchmarks/physics.py paper builtin.root
 python benchmarks/physics.py methods builtin.root
 python benchmarks/physics.py detector tracks.root
+python benchmarks/physics.py chain spoilt.root
 """
 
 import sys
@@ -147,5 +148,28 @@ def detector(path):
     show(["", "Per participant", "Generator", "χ²/ndf"], rows)
 
 
+def chain_pulls(result, stage):
+    """Against the generator's ratios at fixed Npart, which need no truth from the file."""
+    net, protons, window = {2212: 1, -2212: -1}, {2212: 1}, dict(result.config.acceptance)
+
+    def true(variable, order):
+        return nc.true_cumulant([variable] * order, 1, **window)
+
+    ratios = {
+        "c[p^2]/c[p]": true(net, 2) / true(net, 1),
+        "c[p^4]/c[p^2]": true(net, 4) / true(net, 2),
+        "c[p_plus^2]/c[p_plus]": true(protons, 2) / true(protons, 1),
+    }
+    classes = result.cumulants(stage=stage)
+    return {name: np.array([(c[name] - value) / c.error(name) for c in classes]) for name, value in ratios.items()}
+
+
+def chain(path):
+    result = nc.run(shipped("full_chain"), path)
+    pulls = {stage: chain_pulls(result, stage) for stage in ("corrected", "nonbinomial", "pileup", "volume")}
+    rows = [[f"`{stage}`", *(chi2(own, np.ones(len(own))) for own in found.values())] for stage, found in pulls.items()]
+    show(["χ²/ndf against the generator", *pulls["volume"]], rows)
+
+
 if __name__ == "__main__":
-    {"paper": paper, "methods": methods, "detector": detector}[sys.argv[1]](sys.argv[2])
+    {"paper": paper, "methods": methods, "detector": detector, "chain": chain}[sys.argv[1]](sys.argv[2])

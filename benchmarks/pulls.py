@@ -13,6 +13,7 @@ from netcumulants.cumulants.binned import BinnedSums
 from netcumulants.cumulants.kappa_sums import WeightedTracks, log_series
 from netcumulants.cumulants.series import series_space
 from netcumulants.estimation.measurement import measure
+from netcumulants.estimation.stages import Stage
 
 BINS, EFFICIENCY = 400, 0.7
 
@@ -40,7 +41,7 @@ def pull_table(events, order, experiments, min_events=None, means=(5.0, 3.0), se
         seen = rng.poisson(np.outer(np.linspace(0.9, 1.1, BINS)[bins], means) * EFFICIENCY)
         sums = BinnedSums(1, order)
         sums.fill(bins, seen @ per_track)
-        found = measure(sums, config, quantities)[0].result
+        found = measure(Stage(sums), config, quantities)[0].result
         pulls.append((found.values - true) / found.errors)
     return dict(zip(quantities.names, zip(np.mean(pulls, axis=0), np.std(pulls, axis=0), strict=True), strict=True))
 

@@ -167,6 +167,18 @@ class Benchmarks:
         twenty, none = (job(shipped | {"variations": chosen}, path) for chosen in (variations, {}))
         compare("`net_proton_data.toml` with twenty variations / with none", "≤ 3", twenty, none)
 
+    def bench_chain(self):
+        defects = {"pileup": 0.01, "efficiency_spread": 0.05, "trigger_loss": 20}
+        path = self.sample("spoilt", 5 * self.events // 2, detector=True, **defects)
+        chain = nc.load_config(nc.shipped("configs/full_chain.toml")).model_dump(
+            exclude_unset=True, exclude={"figures"}
+        )
+        plain = {key: table for key, table in chain.items() if key not in ("corrections", "variations")}
+        plain["cumulants"] = chain["cumulants"] | {"errors": "delta"}
+        compare(
+            "`full_chain.toml` / the same with no corrections or bootstrap", "≤ 1.5", job(chain, path), job(plain, path)
+        )
+
     def bench_experiments(self):
         sample = self.sample("detector", 5 * self.events // 2, detector=True)
         pico, tables = (self.folder / f"{name}_{self.events}.root" for name in ("picodst", "tables"))

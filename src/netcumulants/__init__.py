@@ -15,7 +15,10 @@ if TYPE_CHECKING:
     from netcumulants.analysis.analysis import Analysis
     from netcumulants.config import load_config
     from netcumulants.cumulants import Accumulator, Cumulants, estimate, kappa, mixed_cumulants
+    from netcumulants.cumulants.canonical import canonical_cumulants
+    from netcumulants.estimation.standalone import correct_nonbinomial, correct_pileup, correct_volume
     from netcumulants.io.reading import iterate_events, read_events
+    from netcumulants.jobs.calibrating import calibrate
     from netcumulants.jobs.conversion import convert
     from netcumulants.jobs.merging import merge
     from netcumulants.jobs.running import run
@@ -52,7 +55,12 @@ __all__ = [
     "Sums",
     "__version__",
     "acceptance_mask",
+    "calibrate",
+    "canonical_cumulants",
     "convert",
+    "correct_nonbinomial",
+    "correct_pileup",
+    "correct_volume",
     "estimate",
     "generate",
     "iterate_events",
@@ -84,6 +92,9 @@ _HOMES = {
     "config": "load_config",
     "jobs.conversion": "convert",
     "cumulants": "Accumulator Cumulants estimate kappa mixed_cumulants",
+    "cumulants.canonical": "canonical_cumulants",
+    "estimation.standalone": "correct_nonbinomial correct_pileup correct_volume",
+    "jobs.calibrating": "calibrate",
     "jobs.merging": "merge",
     "jobs.running": "run",
     "io.reading": "iterate_events read_events",

@@ -8,8 +8,9 @@ from netcumulants.analysis.filling import Filler
 from netcumulants.analysis.idle import check_idle
 from netcumulants.analysis.plan import Demand, Plan
 from netcumulants.analysis.reading import Reading
-from netcumulants.analysis.requests import check_requests
+from netcumulants.analysis.requests import Requests
 from netcumulants.analysis.weighers import prepare_weighers
+from netcumulants.config.attachments import attachments
 from netcumulants.config.fingerprint import IF_KNOWN, digest, fingerprint
 from netcumulants.config.loading import ConfigLike, load_config, plain
 from netcumulants.io.paths import expand_inputs
@@ -42,9 +43,10 @@ class Analysis:
     def __init__(self, config: ConfigLike) -> None:
         self.config = config = load_config(config)
         variants = expand(config)
-        check_requests(config, variants)
+        self._attached = attachments(plain(config), {})
+        Requests(config, variants, self._attached)
         self._notes = check_idle(config, variants)
-        weighers, notes = prepare_weighers(config, variants)
+        weighers, notes = prepare_weighers(config, [variant for variant in variants if not variant.shares_sums])
         demands = [Demand(weigher.picker, weigher.variables, weigher.efficiency.columns) for weigher in weighers]
         self.plan, self.filler = Plan(demands, config.input, config.centrality), Filler(config, weighers)
         self._notes += notes + [f"{key} is mapped, but nothing uses it" for key in self.plan.idle_columns]
@@ -66,7 +68,15 @@ class Analysis:
         <Sums of 0 events for 1 selections and stages>
         """
         replicas = self.filler.replicator.empty(self.config.cumulants)
-        return Sums(self._plain_config, self._fingerprint, self.filler.empty_streams(), self._notes, replicas=replicas)
+        return Sums(
+            self._plain_config,
+            self._fingerprint,
+            self.filler.empty_streams(),
+            self._notes,
+            replicas=replicas,
+            participants=self.filler.empty_participants(),
+            attached=self._attached,
+        )
 
     def process(self, events: Events, *, source: str | None = None, first_entry: int = 0) -> Sums:
         """Analyse events in memory.

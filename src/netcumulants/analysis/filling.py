@@ -10,15 +10,16 @@ from netcumulants.analysis.reading import ESTIMATOR
 from netcumulants.analysis.replicas import Replicator
 from netcumulants.analysis.series_buffer import SeriesBuffer
 from netcumulants.config.schema import Config
-from netcumulants.config.streams import NOMINAL, StreamKey
+from netcumulants.config.streams import NOMINAL, VOLUME, StreamKey
 from netcumulants.cumulants.binned import BinnedSums
+from netcumulants.cumulants.resampling import shares_by_key
 from netcumulants.io.batch import EventBatch, regrouped
 from netcumulants.selection.centrality import edge_bins, event_bins
 from netcumulants.selection.tracks import Tracks
 from netcumulants.selection.variants import partners
 from netcumulants.selection.weights import Weigher
 from netcumulants.species import TRUTH, UNIDENTIFIED
-from netcumulants.sums.state import BAD_RUN, EFFECT, FAILED_CUTS, OTHER_SPECIES, TREATED, Sums, added
+from netcumulants.sums.state import BAD_RUN, EFFECT, FAILED_CUTS, NO_TRUTH, OTHER_SPECIES, TREATED, Sums, added
 from netcumulants.sums.tallies import purity_key
 from netcumulants.support.decimals import as_typed
 from netcumulants.support.indexing import split_by_size
@@ -31,6 +32,8 @@ class Filler:
     def __init__(self, config: Config, weighers: Sequence[Weigher]) -> None:
         self._config, self._weighers = config, weighers
         self._partners = partners([weigher.variant for weigher in weighers])
+        self._subsamples = config.cumulants.subsamples * config.bootstraps
+        self._needs_every_bin = bool(config.values_of("corrections.pileup.fraction"))
         self.replicator = Replicator(weighers)
         self._named_codes = {
             code: f"the variable {name} names the PDG code {code}, which no particle has"
@@ -41,8 +44,17 @@ class Filler:
 
     def empty_streams(self) -> dict[StreamKey, BinnedSums]:
         settings = self._config.cumulants
-        keys = [weigher.variant.key(stage) for weigher in self._weighers for stage in weigher.variant.stages]
-        return {key: BinnedSums(len(settings.variables), settings.order, key in self._partners) for key in keys}
+        keys = [weigher.variant.key(stage) for weigher in self._weighers for stage in weigher.variant.summed_stages]
+        return {
+            key: BinnedSums(len(settings.variables), settings.order, key in self._partners, subsamples=self._subsamples)
+            for key in keys
+        }
+
+    def empty_participants(self) -> dict[StreamKey, BinnedSums]:
+        """The sums of Npart, by the stream that they correct."""
+        variants = [weigher.variant for weigher in self._weighers] * self._config.keeps_npart
+        order = self._config.cumulants.order
+        return {v.sums_key(VOLUME): BinnedSums(1, order, False, False, self._subsamples) for v in variants}
 
     def fill(self, sums: Sums, batches: Iterable[EventBatch]) -> None:
         """Add the batches of one `Reading`."""
@@ -59,11 +71,16 @@ class Filler:
         kept = [weigher.picker.events(tracks) for weigher in self._weighers]
         bins = event_bins(batch, multiplicity, np.any(kept, axis=0), config.centrality)
         edges = edge_bins(config.centrality)
-        tracks.in_classes = (bins >= edges[0]) & (bins < edges[-1])
-        buffer.begin(bins, batch.events["npart"], batch.frequency)
+        tracks.in_classes = ((bins >= edges[0]) & (bins < edges[-1])) | self._needs_every_bin
+        npart, frequency, shares = batch.events["npart"], batch.frequency, np.zeros((len(batch), 0), np.int64)
+        if self._subsamples:
+            shares = shares_by_key(batch.events["key"].astype(np.uint64), frequency, self._subsamples)
+        buffer.begin(bins, npart, frequency, shares)
         for weigher, mask in zip(self._weighers, kept, strict=True):
             for stage, parts in weigher.stages(tracks).items():
                 buffer.add(weigher.variant.key(stage), parts, mask)
+            if own := sums.participants.get(weigher.variant.sums_key(VOLUME)):
+                own.fill(bins[mask], own.space.of_linear(npart[mask, None]), None, None, frequency[mask], shares[mask])
         self._tally(sums, tracks)
         self.replicator.fill(sums.replicas, tracks, bins)
 
@@ -71,6 +88,7 @@ class Filler:
         nominal = [weigher for weigher in self._weighers if weigher.variant.variation == NOMINAL]
         good_run, passed = nominal[0].picker.in_good_runs(tracks), nominal[0].picker.events(tracks)
         counts = {BAD_RUN: tracks.batch.events_in(~good_run), FAILED_CUTS: tracks.batch.events_in(good_run & ~passed)}
+        counts[NO_TRUTH] = 0 if tracks.has_truth else tracks.batch.events_in()
         with_tpc = [weigher.picker for weigher in nominal if weigher.picker.method.tpc_families]
         tallies = pid_histograms(with_tpc[0], tracks) if with_tpc else {}
         for weigher in nominal if tracks.has_truth else ():

@@ -60,6 +60,7 @@ def _idle(settings: Settings, cumulants: CumulantSettings) -> dict[str, str]:
     """Why each of the keys that differ from their defaults does nothing."""
     method = pid_method(settings.pid)
     used = {*cumulants.variables, *re.findall(r"\w+", " ".join(cumulants.ratios))}
+    used |= {str(settings.corrections.volume.reference)} if settings.corrections.volume else set()
     reasons = [
         *_idle_detector(settings, method),
         *_idle_efficiency(settings.efficiency),
@@ -77,6 +78,8 @@ def _idle_in_the_run(config: Config) -> Iterator[str]:
         reasons["centrality.min_events"] = "bin_width_correction is false"
     if not config.cumulants.ratios:
         reasons["cumulants.ratio_convention"] = "there are no ratios"
+    if not config.bootstraps:
+        reasons["cumulants.subsamples"] = 'errors is not "bootstrap"'
     if not config.variations:
         reasons |= dict.fromkeys(
             ["systematics", *(f"scans.{n}.variations" for n in config.scans)], "there are no variations"

@@ -32,7 +32,7 @@ class Replicator:
         for number in range(max(self._counts.values())):
             with tracks.forgetting():
                 for weigher in self._weighers:
-                    keys = map(weigher.variant.key, weigher.variant.stages)
+                    keys = map(weigher.variant.key, weigher.variant.summed_stages)
                     wanted = {key.stage: key for key in keys if number < self._counts.get(key, 0)}
                     if not wanted:
                         continue

@@ -17,21 +17,25 @@ _TERMS_PER_STREAM, _TERMS_IN_ALL = 250_000, 6_000_000
 class SeriesBuffer:
     def __init__(self, streams: Mapping[StreamKey, BinnedSums], partners: Mapping[StreamKey, StreamKey]) -> None:
         self._streams, self._partners = streams, partners
-        self._space = next(iter(streams.values())).space
-        self.capacity = max(min(_TERMS_PER_STREAM, _TERMS_IN_ALL // len(streams)) // self._space.size, 1)
+        first = next(iter(streams.values()))
+        self._space = first.space
+        self.capacity = max(
+            min(_TERMS_PER_STREAM, _TERMS_IN_ALL // len(streams)) // max(self._space.size, first.subsamples // 8), 1
+        )
         self._series = {key: np.empty((self.capacity, self._space.size)) for key in streams}
         self._kept = {key: np.empty(self.capacity, bool) for key in streams}
         self._bins, self._npart = np.empty(self.capacity, np.int64), np.empty(self.capacity)
         self._frequency = np.empty(self.capacity, np.int64)
+        self._shares = np.empty((self.capacity, first.subsamples), np.int64)
         self._current = slice(0, 0)
 
-    def begin(self, bins: Array, npart: Array, frequency: Array) -> None:
+    def begin(self, bins: Array, npart: Array, frequency: Array, shares: Array) -> None:
         """Make room for at most `capacity` events, which every stream must then `add`."""
         if self._current.stop + len(bins) > self.capacity:
             self.flush()
         self._current = slice(self._current.stop, self._current.stop + len(bins))
         self._bins[self._current], self._npart[self._current] = bins, npart
-        self._frequency[self._current] = frequency
+        self._frequency[self._current], self._shares[self._current] = frequency, shares
 
     def add(self, key: StreamKey, tracks: Iterable[WeightedTracks], kept: Array) -> None:
         self._series[key][self._current] = log_series(self._space, len(kept), tracks)
@@ -46,12 +50,19 @@ class SeriesBuffer:
             rows = slice(held) if kept.all() else np.flatnonzero(kept)
             other = self._partners.get(key)
             partner = Partner(self._series[other][rows], self._kept[other][rows]) if other else None
-            sums.fill(self._bins[rows], self._series[key][rows], self._npart[rows], partner, self._frequency[rows])
+            sums.fill(
+                self._bins[rows],
+                self._series[key][rows],
+                self._npart[rows],
+                partner,
+                self._frequency[rows],
+                self._shares[rows],
+            )
 
 
 def check_memory(bins: int, bytes_per_bin: int) -> None:
     if (size := bins * bytes_per_bin) > MAX_SUMS_BYTES:
         raise ConfigError(
             f"the sums of {bins} centrality bins would take {size / 2**30:.1f} GiB, past the limit of "
-            f"{MAX_SUMS_BYTES >> 30}: lower the order, use fewer selections or replicas, or raise bin_width"
+            f"{MAX_SUMS_BYTES >> 30}: lower the order, use fewer selections, replicas or subsamples, or raise bin_width"
         )

@@ -37,7 +37,15 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 
-for command in (analyse.demo, analyse.run, analyse.merge, events.simulate, events.convert, events.inspect):
+for command in (
+    analyse.demo,
+    analyse.run,
+    analyse.merge,
+    analyse.calibrate,
+    events.simulate,
+    events.convert,
+    events.inspect,
+):
     app.command()(command)
 
 

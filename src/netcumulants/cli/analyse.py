@@ -84,3 +84,22 @@ def merge(
         earlier = merged(nc.load_sums(folders[0]).config, overrides)["cumulants"]["ratios"]
         overrides = merged(overrides, {"cumulants": {"ratios": list(dict.fromkeys([*earlier, *ratio]))}})
     show(nc.merge(folders, overrides, output=output), output)
+
+
+def calibrate(
+    source: Annotated[str, typer.Argument(help="A result folder, FILE.root:HISTOGRAM, or a table.")],
+    output: OutputFolder,
+    system: Annotated[str, typer.Option(help="The nuclei, such as Au+Au.")],
+    energy: Annotated[float, typer.Option(help="√s_NN in GeV.")],
+    fit_from: Annotated[int, typer.Option(help="The multiplicity from which the trigger is fully efficient.")],
+    x: Annotated[float | None, typer.Option("--x", help="Fix the share of Ncoll in the ancestors.")] = None,
+    cross_section: Annotated[float | None, typer.Option(metavar="MB", help="σ_NN; by default from the energy.")] = None,
+    percentiles: Annotated[str, typer.Option(help="The classes.")] = "0,5,10,20,30,40,50,60,70,80",
+) -> None:
+    """Fit a Glauber model to a measured multiplicity, for centrality classes and ⟨Npart⟩."""
+    classes = nc.calibrate(
+        source, system, energy, fit_from, output=output, x=x, cross_section=cross_section,
+        percentiles=parse_numbers(percentiles, "--percentiles"), warn=lambda message: say(f"warning: {message}"),
+    )  # fmt: skip
+    print(classes.to_string(index=False, float_format="{:.4g}".format))
+    print(f"Wrote {output / 'centrality.csv'}; look at {output / 'fit.png'} before you use it")

@@ -19,6 +19,11 @@ def simulate(
     impact_parameter: Annotated[str | None, typer.Option(metavar="LOW,HIGH", help="In fm; by default all.")] = None,
     detector: Annotated[bool, typer.Option("--detector", help="Write a detector-level tree.")] = False,
     full_events: Annotated[bool, typer.Option("--full-events", help="Add neutral hadrons and |y| > 1.")] = False,
+    pileup: Annotated[float, typer.Option(metavar="FRACTION", help="The share of events with two collisions.")] = 0.0,
+    efficiency_spread: Annotated[
+        float, typer.Option(metavar="WIDTH", help="Of an event-wide efficiency factor.")
+    ] = 0.0,
+    trigger_loss: Annotated[float, typer.Option(metavar="M", help="Miss events with a RefMult3 below about M.")] = 0.0,
     compression: Annotated[str, typer.Option(metavar="zlib|lz4|zstd|none")] = "zlib",
     workers: Workers = None,
 ) -> None:
@@ -35,6 +40,7 @@ def simulate(
         written = nc.simulate(
             output, events, seed, model=model, system=system, energy=energy, impact_parameter=b_range,
             detector=detector, full_events=full_events, compression=compression, workers=workers, progress=progress,
+            pileup=pileup, efficiency_spread=efficiency_spread, trigger_loss=trigger_loss,
         )  # fmt: skip
     print(f"Wrote {written} events from {'UrQMD 3.4' if model == 'urqmd' else f'the {BUILTIN_LABEL}'} to {output}")
 

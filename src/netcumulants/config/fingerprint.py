@@ -22,6 +22,8 @@ _IRRELEVANT: dict[str, Any] = {
     "input": {"files", "chunk_particles"},
     "centrality": True,
     "cumulants": True,
+    "corrections": True,
+    "baselines": True,
     "systematics": True,
     "figures": True,
     "output": True,
@@ -29,6 +31,8 @@ _IRRELEVANT: dict[str, Any] = {
 _SAMPLE_BYTES = 2**20
 # Starts a key that older sums may lack. It is compared only where both sides have it.
 IF_KNOWN = "?"
+# What the sums hold only if a config asks for it. A result need not use it.
+SUBSAMPLE_SUMS, NPART_SUMS = "the number of subsamples for the bootstrap", "the cumulants of Npart"
 
 
 def flatten(value: Any, prefix: str = "") -> dict[str, Any]:
@@ -44,7 +48,12 @@ def estimator_name(column: str | None, branch: str | None) -> str | None:
 
 def sum_settings(config: Config) -> dict[str, Any]:
     """By dotted key. Defaults are left out, so that sums stay comparable when a release adds a setting."""
-    settings = flatten(config.model_dump(exclude=_IRRELEVANT, exclude_defaults=True))
+    tables = config.model_dump(exclude=_IRRELEVANT, exclude_defaults=True)
+    for override in (*tables.get("selections", {}).values(), *tables.get("variations", {}).values()):
+        override.pop("corrections", None)
+    settings = flatten(tables)
+    settings |= {SUBSAMPLE_SUMS: config.cumulants.subsamples} if config.bootstraps else {}
+    settings |= {NPART_SUMS: "kept"} if config.keeps_npart else {}
     return {
         key: value for key, value in settings.items() if not (key.startswith("variations.") and key.endswith(".source"))
     } | {

@@ -3,20 +3,22 @@
 import difflib
 import os
 import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal, TypeVar, get_args, get_origin
 
 import numpy as np
 from pydantic import BaseModel, ValidationError
 
-from netcumulants.config.schema import Config
+from netcumulants.config.basis import Basis
+from netcumulants.config.schema import Config, CumulantSettings
 from netcumulants.config.settings import Settings
+from netcumulants.config.variables import BUILT_IN
 from netcumulants.errors import ConfigError
 from netcumulants.support.textfiles import NOT_UNICODE, UNDECODABLE, read_text
 
 ConfigLike = Config | Mapping[str, Any] | str | os.PathLike[str]
-PATH_KEYS = ("table", "file", "files", "sample", "bad_runs_file")
+PATH_KEYS = ("table", "file", "files", "sample", "bad_runs_file", "calibration", "response")
 _Model = TypeVar("_Model", bound=BaseModel)
 
 
@@ -136,7 +138,21 @@ def load_config(config: ConfigLike) -> Config:
     for scan in loaded.scans.values():
         if scan.key.rpartition(".")[2] in PATH_KEYS:
             scan.values[:] = _absolute(scan.values, folder)
-    return loaded
+    return _with_references(loaded, where)
+
+
+def _with_references(config: Config, where: str) -> Config:
+    """A volume correction's reference joins the variables, unless it follows from them."""
+    variables = list(config.cumulants.variables)
+    for name in config.values_of("corrections.volume.reference"):
+        if (name in BUILT_IN or name in config.variables) and not Basis(variables, config.variables).spans(name):
+            variables.append(name)
+    if variables == config.cumulants.variables:
+        return config
+    settings = validated(
+        CumulantSettings, config.cumulants.model_dump(exclude_unset=True) | {"variables": variables}, where
+    )
+    return config.model_copy(update={"cumulants": settings})
 
 
 def plain(value: Any) -> Any:
@@ -154,15 +170,15 @@ def plain(value: Any) -> Any:
     return f"<Python object {getattr(value, '__qualname__', type(value).__qualname__)}>"
 
 
-def named_files(settings: Any, key: str = "") -> Iterator[str]:
+def named_files(settings: Any, kinds: Sequence[str] = PATH_KEYS, key: str = "") -> Iterator[str]:
     """The paths in a config, as `plain` gives it."""
     if isinstance(settings, Mapping):
         for name, item in settings.items():
             yield from named_files(
-                item, settings["key"].rpartition(".")[2] if name == "values" and "key" in settings else name
+                item, kinds, settings["key"].rpartition(".")[2] if name == "values" and "key" in settings else name
             )
     elif isinstance(settings, list):
         for item in settings:
-            yield from named_files(item, key)
-    elif key in PATH_KEYS and isinstance(settings, str):
+            yield from named_files(item, kinds, key)
+    elif key in kinds and isinstance(settings, str):
         yield settings

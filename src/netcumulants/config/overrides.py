@@ -6,7 +6,8 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from netcumulants.config.fingerprint import digest, sum_settings
+from netcumulants.config.corrections import LOSS_KEYS
+from netcumulants.config.fingerprint import NPART_SUMS, SUBSAMPLE_SUMS, digest, sum_settings
 from netcumulants.config.loading import normalise, validated
 from netcumulants.config.schema import Config
 from netcumulants.config.settings import SOURCE_KEYS, Efficiency, Settings
@@ -27,7 +28,8 @@ def _as_dict(value: Any) -> Any:
 def merged(base: Mapping[str, Any], override: Mapping[str, Any]) -> dict[str, Any]:
     """Tables merge key by key. `false` removes a key, and a new source replaces the old one."""
     out = dict(base)
-    for alternatives in ((*SOURCE_KEYS, "sample"), ("edges", "percentiles")):
+    stale: tuple[str, ...]
+    for alternatives in ((*SOURCE_KEYS, "sample"), ("edges", "percentiles"), LOSS_KEYS):
         if any(override.get(key, False) is not False and key not in base for key in alternatives):
             maps_stay = "file" in override or "objects" in override
             is_binned = maps_stay or "table" in override
@@ -40,6 +42,11 @@ def merged(base: Mapping[str, Any], override: Mapping[str, Any]) -> dict[str, An
                 *(() if maps_stay else _MAP_KEYS),
             )
             out = {key: value for key, value in out.items() if key not in stale}
+    # A calibration stays under new percentiles, which join its classes.
+    stale = ("edges", "percentiles") * bool(override.get("calibration"))
+    stale += ("calibration", "reweight") * bool(override.get("edges"))
+    stale += ("reference",) * (override.get("method", "reference") != "reference")
+    out = {key: value for key, value in out.items() if key not in stale}
     for key, value in override.items():
         if value is False and key in out and not isinstance(out[key], bool):
             del out[key]
@@ -94,6 +101,10 @@ def with_overrides(
         return before
     after = validated(Config, merged(stored, normalise(Config, overrides, Path.cwd())), "the new settings")
     old, new = sum_settings(before), sum_settings(after)
+    for key in (NPART_SUMS, SUBSAMPLE_SUMS):
+        old.pop(key, None)
+        if key in new and digest(key, wanted := new.pop(key)) != fingerprint.get(key):
+            raise MergeError(f"these sums were not made with {key} ({wanted}), so this needs a new run on the events")
     for key in sorted(old.keys() | new.keys()):
         if old.get(key) != new.get(key) and (key not in new or digest(key, new[key]) != fingerprint.get(key)):
             raise MergeError(f"{key} went into the sums, so changing it needs a new run on the events")

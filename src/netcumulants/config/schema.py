@@ -1,5 +1,6 @@
 """The tables of a config that hold for the whole run."""
 
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
@@ -7,7 +8,8 @@ from pydantic import Field, field_validator, model_validator
 from netcumulants.config.counts import CountBasis
 from netcumulants.config.fields import Edges, Finite, Formula, Name, Positive, Section, Strings, Whole
 from netcumulants.config.settings import Settings
-from netcumulants.cumulants.class_estimate import Errors, default_min_events
+from netcumulants.cumulants.class_estimate import default_min_events
+from netcumulants.cumulants.resampling import SUBSAMPLES
 from netcumulants.cumulants.series import check_size
 from netcumulants.species import HADRON_CODES, HADRONS, from_pdg, parse_species
 from netcumulants.support.expressions import column_formula
@@ -104,6 +106,8 @@ class Centrality(Section):
     branch: str | None = None
     edges: Edges | None = None
     percentiles: Edges | None = None
+    calibration: str | None = None
+    reweight: bool = False
     bin_width: Positive | None = None
     bin_width_correction: bool = True
     min_events: Annotated[Whole, Field(ge=1)] | None = None
@@ -111,7 +115,11 @@ class Centrality(Section):
     @property
     def column(self) -> str | None:
         """What the events are binned in, or None if they all form one class."""
-        return self.branch or self.estimator or ("refmult2" if self.edges or self.percentiles else None)
+        return (
+            self.branch
+            or self.estimator
+            or ("refmult2" if self.edges or self.percentiles or self.calibration else None)
+        )
 
     @property
     def counted(self) -> str | None:
@@ -133,6 +141,10 @@ class Centrality(Section):
             )
         if self.edges and self.percentiles:
             raise ValueError("edges and percentiles exclude each other")
+        if self.calibration and (self.edges or self.column == "b"):
+            raise ValueError("a calibration gives the edges in a multiplicity, so it cannot go with edges or with b")
+        if self.reweight and not self.calibration:
+            raise ValueError("reweight needs a calibration, which has the trigger efficiency")
         if self.percentiles and not (self.percentiles[0] >= 0 and self.percentiles[-1] <= 100):
             raise ValueError("percentiles must lie from 0 to 100")
         whole_numbers = self.column in (*COUNTED_ESTIMATORS, "npart") and self.width == 1
@@ -148,11 +160,14 @@ class CumulantSettings(Section):
     estimator: Literal["unbiased", "plugin"] = "unbiased"
     ratios: Strings = Field(default_factory=list)
     ratio_convention: Literal["ratio-of-averages", "average-of-ratios"] = "ratio-of-averages"
-    errors: Errors = "delta"
+    errors: Literal["delta", "fixed-bins", "bootstrap"] = "delta"
+    subsamples: Whole = 64
 
     @model_validator(mode="after")
     def _within_limits(self) -> Self:
         check_size(len(self.variables), self.order)
+        if self.subsamples not in SUBSAMPLES:
+            raise ValueError(f"subsamples must be one of {', '.join(map(str, SUBSAMPLES))}")
         if len(set(self.variables)) < len(self.variables):
             raise ValueError("a variable is listed twice")
         return self
@@ -177,6 +192,15 @@ class Systematics(Section):
     combine: Literal["rms", "max"] = "rms"
     barlow: bool = False
     edges: Literal["nominal", "own"] = "nominal"
+
+
+class Canonical(Section):
+    antiproton_acceptance: Annotated[Positive, Field(le=1)]
+
+
+class Baselines(Section):
+    skellam: bool = False
+    canonical: Canonical | None = None
 
 
 class Figure(Section):
@@ -218,9 +242,33 @@ class Config(Settings):
     variations: dict[Name, dict[str, Any]] = Field(default_factory=dict)
     scans: dict[FileStem, Scan] = Field(default_factory=dict)
     systematics: Systematics = Field(default_factory=Systematics)
+    baselines: Baselines = Field(default_factory=Baselines)
     figures: dict[FileStem, Figure] = Field(default_factory=dict)
     output: Output = Field(default_factory=Output)
 
     @property
     def min_events(self) -> int:
         return self.centrality.min_events or default_min_events(self.cumulants.order)
+
+    def values_of(self, key: str) -> list[Any]:
+        """What a dotted key is set to anywhere: here, or in a selection, a variation or a scan."""
+        points = [nested(scan.key, value) for scan in self.scans.values() for value in scan.values]
+        found = [dict(self), *self.selections.values(), *self.variations.values(), *points]
+        for part in key.split("."):
+            found = [dict(table).get(part) for table in found if isinstance(table, Mapping | Section)]
+        return [value for value in found if value is not None]
+
+    @property
+    def keeps_npart(self) -> bool:
+        return "npart" in (str(value).strip().lower() for value in self.values_of("corrections.volume.method"))
+
+    @property
+    def bootstraps(self) -> bool:
+        return self.cumulants.errors == "bootstrap" or self.keeps_npart
+
+
+def nested(key: str, value: Any) -> Any:
+    """``a.b`` and 1 as {"a": {"b": 1}}."""
+    for part in reversed(key.split(".")):
+        value = {part: value}
+    return value

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, PlainSerializer, WrapValidator, field_validator, model_validator
 
+from netcumulants.config.corrections import Corrections
 from netcumulants.config.fields import (
     Edges,
     Finite,
@@ -236,6 +237,7 @@ class Settings(Section):
     detector: DetectorSettings = Field(default_factory=DetectorSettings)
     pid: Pid = Field(default_factory=Pid)
     efficiency: Efficiency = Field(default_factory=Efficiency)
+    corrections: Corrections = Field(default_factory=Corrections)
     variables: dict[VariableName, Annotated[dict[str, Finite] | str, AfterValidator(_variable_weights)]] = Field(
         default_factory=dict
     )

@@ -85,7 +85,7 @@ class Accumulator:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.variables, self.order = state["variables"], state["order"]
-        self.binned = BinnedSums.of(BinArrays(**state["_store"]))
+        self.binned = BinnedSums.of(BinArrays.of(state["_store"]))
 
     def __repr__(self) -> str:
         return f"<Accumulator of {', '.join(self.variables)} to order {self.order}: {self.events} events>"

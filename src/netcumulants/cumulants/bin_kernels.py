@@ -64,8 +64,10 @@ def add_events(
     powers: Array,
     outer: Array,
     cross: Array,
+    shares: Array,
+    parts: Array,
 ) -> None:
-    """With m = exp(series - θ·shift): powers[j] += (m - 1)^(j+1), outer += m⊗m, cross += m⊗m_partner.
+    """With m = exp(series - θ·shift): powers[j] += (m - 1)^(j+1), outer += m⊗m, cross += m⊗m_partner, parts += m.
 
     Each event counts `frequency` times. The series algebra runs on _LANES events side by side, which vectorizes.
     """
@@ -95,6 +97,9 @@ def add_events(
                     paired[n, term] = other[term, lane] if has_partner else 0.0
                 for term in range(len(u) if present else 0):
                     powers[slot, term] += times[n] * u[term, lane]
+                for part in range(parts.shape[1] if present else 0):
+                    for term in range(terms if shares[block[lane], part] else 0):
+                        parts[slot, part, term] += shares[block[lane], part] * own[n, term]
                 lane += present
             # Unsigned indices spare numba its check for negative ones, which stops vectorization.
             start = np.uint64(0)

@@ -1,6 +1,7 @@
 """Sums over events, by multiplicity bin, from which every cumulant and its error follow."""
 
 import math
+from collections.abc import Mapping
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -23,6 +24,12 @@ class BinArrays(NamedTuple):
     powers: Array  # (bins, order, terms): Σ (m - 1)^j
     outer: Array  # the lower triangle of Σ m⊗m, by rows, if the sums give errors
     cross: Array  # Σ m⊗m′ with another analysis of the same events, if the sums are paired
+    parts: Array  # (bins, subsamples, terms): Σ m in each subsample, for the bootstrap
+
+    @classmethod
+    def of(cls, arrays: Mapping[str, Array]) -> "BinArrays":
+        """Format version 1 has no subsamples."""
+        return cls(**{"parts": np.zeros((len(arrays["bin"]), 0, arrays["powers"].shape[-1])), **arrays})
 
     def linear_sums(self, space: SeriesSpace, rows: Array) -> tuple[Array, Array]:
         """Σ (x - shift) and Σ (x - shift)² of each variable."""
@@ -41,8 +48,10 @@ class BinArrays(NamedTuple):
         step = shift - self.shift[rows]
         self.shift[rows] = shift
         self.powers[rows] = recentred_powers(space, self.count[rows], self.powers[rows], step)
+        factor = np.ascontiguousarray(space.exp_linear(-step))
+        if self.parts.shape[1]:
+            self.parts[rows] = self.parts[rows] @ space.multiplier(factor).swapaxes(1, 2)
         if self.outer.shape[1]:
-            factor = np.ascontiguousarray(space.exp_linear(-step))
             recentre_products(rows.astype(np.int64), factor, space.product_table, self.outer, self.cross)
 
 
@@ -69,9 +78,11 @@ def unpack_symmetric(space: SeriesSpace, packed: Array) -> Array:
 class BinnedSums:
     """The growing arrays behind an `Accumulator`, and behind each stream of an analysis."""
 
-    def __init__(self, variables: int, order: int, paired: bool = False, with_errors: bool = True) -> None:
+    def __init__(
+        self, variables: int, order: int, paired: bool = False, with_errors: bool = True, subsamples: int = 0
+    ) -> None:
         check_size(variables, order)
-        self.variables, self.order, self.paired = variables, order, paired
+        self.variables, self.order, self.paired, self.subsamples = variables, order, paired, subsamples
         terms = self.space.size
         self._used = 0
         self._store = BinArrays(
@@ -82,13 +93,18 @@ class BinnedSums:
             powers=np.zeros((0, order, terms)),
             outer=np.zeros((0, terms * (terms + 1) // 2 * with_errors)),
             cross=np.zeros((0, terms, terms) if paired else (0, 0, 0)),
+            parts=np.zeros((0, subsamples, terms)),
         )
 
     @classmethod
     def of(cls, arrays: BinArrays) -> Self:
         """The inverse of `arrays`."""
         sums = cls(
-            arrays.shift.shape[-1], arrays.powers.shape[-2], arrays.cross.shape[-1] > 0, arrays.outer.shape[-1] > 0
+            arrays.shift.shape[-1],
+            arrays.powers.shape[-2],
+            arrays.cross.shape[-1] > 0,
+            arrays.outer.shape[-1] > 0,
+            arrays.parts.shape[-2],
         )
         for name, array, empty in zip(BinArrays._fields, arrays, sums.arrays, strict=True):
             if array.shape != (len(arrays.bin), *empty.shape[1:]):
@@ -122,8 +138,12 @@ class BinnedSums:
         npart: Array | None = None,
         partner: Partner | None = None,
         frequency: Array | None = None,
+        shares: Array | None = None,
     ) -> None:
-        """Add events by their ln m. `frequency` says how many equal events each stands for."""
+        """Add events by their ln m. `frequency` says how many equal events each stands for.
+
+        With subsamples, `shares` says how many of those go into each.
+        """
         space, frequency = self.space, np.ones(len(bins), np.int64) if frequency is None else frequency
         labels, label = factorize(bins)
         by_label, count, mean, scatter = spread_by_label(series, frequency, label, len(labels), space.variables)
@@ -139,6 +159,7 @@ class BinnedSums:
         add_events(
             by_label, slots.take(label), frequency, series, *(partner or Partner(series[:0], np.zeros(0, bool))),
             space.exp_table, space.power_table, store.shift, powers, store.outer, store.cross,
+            np.zeros((0, 0), np.int64) if shares is None else shares, store.parts,
         )  # fmt: skip
 
     def __add__(self, other: "BinnedSums") -> "BinnedSums":
@@ -155,7 +176,7 @@ class BinnedSums:
         offset = first / added.count[:, None]
         self._centre(slots, added.count, added.shift + offset, second - first * offset, added.shift)
         added.recentre(self.space, rows, self._store.shift[slots])
-        for name in ("count", "npart", "powers", "outer", "cross"):
+        for name in ("count", "npart", "powers", "outer", "cross", "parts"):
             getattr(self._store, name)[slots] += getattr(added, name)
 
     def _reserve(self, capacity: int) -> None:

@@ -1,15 +1,17 @@
 """The cumulants of one centrality class and their delta-method covariance, from its sums."""
 
 import math
+from functools import cached_property
 from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 
-from netcumulants.cumulants.binned import BinArrays, BinnedSums, recentred_powers, unpack_symmetric
-from netcumulants.cumulants.series import SeriesSpace
+from netcumulants.cumulants.binned import BinnedSums, unpack_symmetric
+from netcumulants.cumulants.pileup import PileUp
+from netcumulants.cumulants.pools import Estimator, Pools, pool_starts
+from netcumulants.cumulants.resampling import resampled
 from netcumulants.support.arrays import Array
 
-Estimator = Literal["unbiased", "plugin"]
 Errors = Literal["delta", "fixed-bins"]
 _BLOCK_NUMBERS = 100_000
 
@@ -19,57 +21,12 @@ def default_min_events(order: int) -> int:
     return 50 if order <= 2 else 300
 
 
-def pool_starts(counts: Array, min_events: float) -> Array:
-    """Where each pool starts when neighbouring bins are joined until it holds `min_events`."""
-    passed = np.concatenate([[0], np.cumsum(counts)])
-    starts = [0]
-    while True:
-        stop = int(np.searchsorted(passed, passed[starts[-1]] + min_events))
-        if stop >= len(counts) or passed[-1] - passed[stop] < min_events:
-            return np.array(starts)
-        starts.append(stop)
-
-
-def _unbiased(space: SeriesSpace, count: Array, powers: Array) -> Array:
-    """Σ_k (-1)^(k+1) e_k / (k·C(n,k)), with the elementary symmetric e_k from Newton's identities."""
-    elementary = [np.broadcast_to(space.one, powers[:, 0].shape)]
-    total, subsets = np.zeros_like(powers[:, 0]), np.ones(len(count))
-    for k in range(1, min(space.order, int(count.min())) + 1):
-        terms = ((-1) ** i * space.multiply(elementary[k - 1 - i], powers[:, i]) for i in range(k))
-        elementary.append(sum(terms, np.zeros_like(total)) / k)
-        subsets = subsets * (count - k + 1) / k
-        total += (-1) ** (k + 1) * elementary[k] / (k * subsets[:, None])
-    return total
-
-
-class Pools(NamedTuple):
-    """The sums of runs of neighbouring bins, each about its own mean."""
-
-    events: Array
-    centre: Array
-    powers: Array
-
-    @classmethod
-    def of(cls, space: SeriesSpace, arrays: BinArrays, rows: Array, starts: Array) -> "Pools":
-        count, shift, powers = arrays.count[rows], arrays.shift[rows], arrays.powers[rows]
-        events = np.add.reduceat(count, starts)
-        centre = np.add.reduceat(count[:, None] * shift + powers[:, 0, space.linear], starts) / events[:, None]
-        step = np.repeat(centre, np.diff(starts, append=len(rows)), axis=0) - shift
-        return cls(events, centre, np.add.reduceat(recentred_powers(space, count, powers, step), starts))
-
-    def cumulants_and_inverse(self, space: SeriesSpace, estimator: Estimator) -> tuple[Array, Array]:
-        """ln⟨m⟩ as the estimator gives it, and 1/⟨m⟩ about the centre."""
-        plugin, inverse = space.log_and_inverse(space.one + self.powers[:, 0] / self.events[:, None])
-        cumulants = plugin if estimator == "plugin" else _unbiased(space, self.events, self.powers)
-        cumulants[:, space.linear] += self.centre
-        return cumulants, inverse
-
-
 class Linearised(NamedTuple):
     """How some quantities depend on the cumulants."""
 
     gradient: Array  # (quantities, terms), or that for each pool
     by_pool: Array  # (pools, quantities): their values, up to a constant
+    by_bin: Array | None = None  # (bins, quantities): what else one more event in a bin changes
 
 
 class ClassEstimate:
@@ -77,35 +34,75 @@ class ClassEstimate:
 
     An event changes ln⟨m⟩ by (m/⟨m⟩ - 1)/n. It also moves the average over the pools towards its own pool's
     value. Both are linear in m, whose first term is 1, so the stored Σ m⊗m gives every covariance.
+
+    `weights` has one for each row of the sums. `pileup` is taken out, and counts as known in the delta method.
+    The pools are those of `like`, if that is given, which must be of the same events.
     """
 
     def __init__(
-        self, sums: BinnedSums, low: float, high: float, estimator: Estimator, min_events: float, errors: Errors
-    ):
+        self, sums: BinnedSums, low: float, high: float, estimator: Estimator, min_events: float, errors: Errors,
+        weights: Array | None = None, pileup: PileUp | None = None, like: "ClassEstimate | None" = None,
+    ) -> None:  # fmt: skip
         if estimator not in ("unbiased", "plugin"):
             raise ValueError(f"unknown estimator {estimator!r}: use 'unbiased' or 'plugin'")
         if errors not in get_args(Errors):
             raise ValueError(f"unknown errors {errors!r}: use 'delta' or 'fixed-bins'")
         self._fixed_bins = errors == "fixed-bins"
-        self.space = space = sums.space
+        self.sums, self.space = sums, (space := sums.space)
         self._arrays = arrays = sums.arrays
+        high = high if pileup is None else min(high, len(pileup.sums))
         rows = np.flatnonzero((arrays.bin >= low) & (arrays.bin < high))
         self._rows = rows = rows[np.argsort(arrays.bin[rows])]
         count = arrays.count[rows]
         self.bins = arrays.bin[rows]
         self.events = int(count.sum())
-        npart_sum, npart_events = arrays.npart[rows].sum(axis=0)
-        self.npart = npart_sum / npart_events if 0 < self.events == npart_events else math.nan
         self.finite = bool(np.isfinite(arrays.powers[rows]).all())
+        self.npart, self.pileup_share = math.nan, 0.0
         if not self.events:
             return
 
-        self._estimator = estimator
-        self._starts = pool_starts(count, max(min_events, space.order if estimator == "unbiased" else 1))
-        self._pool = np.searchsorted(self._starts, np.arange(len(rows)), side="right") - 1
-        pools = Pools.of(space, arrays, rows, self._starts)
-        self.pool_events, self._centre = pools.events, pools.centre
+        self._estimator, self._pileup = estimator, pileup
+        self._weights = np.ones(len(rows)) if weights is None else weights[rows]
+        # Pile-up is expected in the bins with no event too. Those go with the filled bin below them.
+        self._piled = np.arange(int(max(low, 0)), int(high)) if pileup else np.zeros(0, int)
+        owner = np.maximum(np.searchsorted(self.bins, self._piled, side="right") - 1, 0)
+        doubles = np.bincount(owner, pileup.sums[self._piled, 0] if pileup else None, len(rows))
+        singles = count * self._weights - doubles
+        self.pileup_share = doubles.sum() / (count @ self._weights)
+        if singles.sum() <= 0:
+            self.events = 0
+            return
+        if arrays.npart[rows, 1].sum() == self.events:
+            self.npart = (singles / count) @ arrays.npart[rows, 0] / singles.sum()
+        least = max(min_events, space.order if estimator == "unbiased" else 1)
+        self.starts: Array = like.starts if like else pool_starts(np.round(count - doubles / self._weights, 6), least)
+        self._pool = np.searchsorted(self.starts, np.arange(len(rows)), side="right") - 1
+        self._piled_starts = np.searchsorted(self._pool[owner], np.arange(len(self.starts)))
+        pools = Pools.of(space, arrays, rows, self.starts, None if weights is None else self._weights)
+        self._centre = pools.centre
+        pools = pools.without(space, self._removed(pileup.sums)) if pileup else pools
+        self.pool_events, self.pool_weights = pools.events, pools.weight
         self.pool_cumulants, self._inverse = pools.cumulants_and_inverse(space, estimator)
+
+    def _removed(self, sums: Array) -> Array:
+        """The pile-up of each pool about its centre, from (..., bins, terms)."""
+        assert self._pileup is not None
+        centre = np.repeat(self._centre, np.diff(self._piled_starts, append=len(self._piled)), axis=0)
+        factor = self.space.exp_linear(self._pileup.shift[self._piled] - centre)
+        return np.asarray(
+            np.add.reduceat(self.space.multiply(sums[..., self._piled, :], factor), self._piled_starts, -2)
+        )
+
+    @cached_property
+    def resampled(self) -> tuple[Array, Array]:
+        """The pools' weights and cumulants in each resample, which scatter about `pool_cumulants`."""
+        space, arrays, rows = self.space, self._arrays, self._rows
+        factor = self._weights[:, None] * space.exp_linear(arrays.shift[rows] - self._centre[self._pool])
+        sums = resampled(np.add.reduceat(space.multiply(arrays.parts[rows], factor[:, None]), self.starts))
+        if self._pileup and self._pileup.in_resamples is not None:
+            sums -= self._removed(self._pileup.in_resamples)
+        plugin = space.log(sums / sums[..., :1])
+        return sums[..., 0], self.pool_cumulants + plugin - plugin.mean(axis=0)
 
     def in_replicas(self, replicas: BinnedSums, count: int) -> Array:
         """(replicas, pools, terms), from sums of the same events whose labels are bin × count + replica."""
@@ -113,13 +110,14 @@ class ClassEstimate:
         by_label = np.argsort(arrays.bin)
         labels = (self.bins * count + np.arange(count)[:, None]).ravel()
         rows = by_label[np.searchsorted(arrays.bin, labels, sorter=by_label)]
-        starts = (self._starts + len(self.bins) * np.arange(count)[:, None]).ravel()
-        cumulants, _ = Pools.of(self.space, arrays, rows, starts).cumulants_and_inverse(self.space, self._estimator)
-        return cumulants.reshape(count, len(self._starts), -1)
+        starts = (self.starts + len(self.bins) * np.arange(count)[:, None]).ravel()
+        pools = Pools.of(self.space, arrays, rows, starts, np.tile(self._weights, count))
+        cumulants, _ = pools.cumulants_and_inverse(self.space, self._estimator)
+        return cumulants.reshape(count, len(self.starts), -1)
 
     def average(self, by_pool: Array) -> Array:
         """The bin-width correction: the mean over pools, weighted by their events."""
-        return np.asarray(self.pool_events @ by_pool / self.events)
+        return np.asarray(self.pool_weights @ by_pool / self.pool_weights.sum())
 
     def linear(self, gradient: Array) -> Linearised:
         """For quantities that are functions of the averaged cumulants."""
@@ -129,11 +127,23 @@ class ClassEstimate:
         """(bins, quantities, terms): the change of each quantity per unit of an event's m, as shifted."""
         pool = self._pool[places]
         series = self.space.multiply(self._inverse[pool], self.space.exp_linear(shift - self._centre[pool]))
-        gradient, by_pool = quantities
+        gradient, by_pool, by_bin = quantities
         change = (gradient[pool] if gradient.ndim == 3 else gradient) @ self.space.multiplier(series)
         if not self._fixed_bins:
             change[:, :, 0] += np.nan_to_num(by_pool - self.average(by_pool))[pool]
-        return np.asarray(change / self.events)
+        change *= (self._weights[places] / self.pool_weights.sum())[:, None, None]
+        if by_bin is not None and not self._fixed_bins:
+            change[:, :, 0] += by_bin[places]
+        return np.asarray(change)
+
+    def count_influence(self, gradient: Array) -> Array:
+        """(bins, quantities): what one more average event changes. `gradient` has one row, or one for each pool."""
+        arrays, rows = self._arrays, self._rows
+        quantities = self.linear(gradient[0]) if len(gradient) == 1 else Linearised(gradient, 0 * gradient[..., 0])
+        mean = self.space.one + arrays.powers[rows, 0] / arrays.count[rows, None]
+        return np.asarray(
+            (self.influence(quantities, np.arange(len(rows)), arrays.shift[rows]) @ mean[..., None])[..., 0]
+        )
 
     def _blocks(self, count: int) -> list[Array]:
         """Runs of bins whose matrices take a few megabytes, however high the order."""
@@ -150,12 +160,16 @@ class ClassEstimate:
         return total
 
     def covariance_with(self, quantities: Linearised, partner: "ClassEstimate", partners: Linearised) -> Array:
-        """Each quantity's covariance with the same one in the analysis that these sums were paired with."""
+        """Each quantity's covariance with the same one of these sums, or of those that they were paired with."""
         _, places, partner_places = np.intersect1d(self.bins, partner.bins, return_indices=True)
         total = np.zeros(quantities.by_pool.shape[1])
         for block in self._blocks(len(places)) if len(places) else ():
             rows = self._rows[places[block]]
             shift = self._arrays.shift[rows]
-            left = self.influence(quantities, places[block], shift) @ self._arrays.cross[rows]
+            arrays = self._arrays
+            cross = (
+                unpack_symmetric(self.space, arrays.outer[rows]) if partner.sums is self.sums else arrays.cross[rows]
+            )
+            left = self.influence(quantities, places[block], shift) @ cross
             total += (left * partner.influence(partners, partner_places[block], shift)).sum(axis=(0, 2))
         return total

@@ -1,13 +1,14 @@
 """Cumulants by name, from an accumulator or straight from arrays."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from netcumulants.cumulants.accumulator import Accumulator
-from netcumulants.cumulants.class_estimate import ClassEstimate, Errors, Estimator, default_min_events
+from netcumulants.cumulants.class_estimate import ClassEstimate, Errors, default_min_events
+from netcumulants.cumulants.pools import Estimator
 from netcumulants.support.arrays import Array, Jagged, PerEvent, PerTrack
 
 
@@ -139,7 +140,10 @@ def estimate(
     2.0
     """
     pool = (min_events or default_min_events(sums.order)) if bin_width_correction else math.inf
-    fit = ClassEstimate(sums.binned, low, high, estimator, pool, errors)
+    return named_cumulants(ClassEstimate(sums.binned, low, high, estimator, pool, errors), sums.variables)
+
+
+def named_cumulants(fit: ClassEstimate, variables: Sequence[str]) -> Cumulants:
     space, terms = fit.space, fit.space.listing
     values, covariance = np.zeros(len(terms)), np.zeros((len(terms), len(terms)))
     if fit.events:
@@ -147,7 +151,7 @@ def estimate(
             fit.average(fit.pool_cumulants)[terms],
             fit.covariance(fit.linear(np.eye(space.size)[terms])),
         )
-    names = tuple(space.name(term, sums.variables) for term in terms)
+    names = tuple(space.name(term, variables) for term in terms)
     return Cumulants(names, *mask_unknown(values, covariance, space.degree[terms], fit.events), fit.events)
 
 

@@ -7,7 +7,7 @@ moments, and those of its logarithm are the cumulants. The last axis of an array
 import itertools
 import math
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -116,6 +116,51 @@ class SeriesSpace:
             log -= power / n
             inverse += power
         return log, inverse
+
+    def of_linear(self, vector: Array) -> Array:
+        """θ·vector."""
+        series = np.zeros((*vector.shape[:-1], self.size))
+        series[..., self.linear] = vector
+        return series
+
+    def polynomial(self, coefficients: Array, series: Array) -> Array:
+        """Σ_n coefficients[..., n - 1] · series^n, by Horner's rule."""
+        total = np.zeros(self.size)
+        for coefficient in np.moveaxis(coefficients, -1, 0)[::-1]:
+            total = self.multiply(total + coefficient[..., None] * self.one, series)
+        return total
+
+    def _recursion(self, given: Array, sign: int) -> Array:
+        flat = np.ascontiguousarray(given.reshape(-1, self.size).T)
+        out = np.zeros_like(flat)
+        if sign > 0:
+            out[0] = 1
+            add_products(self.exp_table, flat, out, out)
+        else:
+            out[1:] = -flat[1:]
+            add_products(self.exp_table[self.exp_table[:, 2] > 0], out, -flat, out)
+        return np.asarray(sign * out.T.reshape(given.shape))
+
+    def exp(self, series: Array) -> Array:
+        """For a constant term of 0."""
+        return self._recursion(series, 1)
+
+    def log(self, series: Array) -> Array:
+        """For a constant term of 1."""
+        return self._recursion(series, -1)
+
+    def centred_moments(self, cumulants: Array) -> tuple[Array, Array]:
+        """The moments about the means, and the means."""
+        centre = cumulants[..., self.linear]
+        return self.exp(cumulants - self.of_linear(centre)), centre
+
+    @cached_property
+    def derivatives(self) -> Array:
+        """For each variable, the matrix of ∂/∂θ. The highest degree of a derivative is not known, and is left at 0."""
+        matrices = np.zeros((self.variables, self.size, self.size))
+        k, i, j, _ = self.product_table[self.degree[self.product_table[:, 2]] == 1].T
+        matrices[j - 1, i, k] = 1
+        return matrices
 
     def name(self, term: int, variables: Sequence[str]) -> str:
         """The name of a term's cumulant, such as ``c[Q^2*p]``."""

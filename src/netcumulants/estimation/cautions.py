@@ -3,6 +3,8 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 
+import numpy as np
+
 from netcumulants.collision import Collision, mixture_of
 from netcumulants.config.schema import Config
 from netcumulants.config.streams import StreamKey
@@ -10,7 +12,7 @@ from netcumulants.estimation.effects import effect_warnings
 from netcumulants.estimation.estimates import ClassResult, StreamResult
 from netcumulants.io.source import frame_warning
 from netcumulants.sums import Sums
-from netcumulants.sums.state import NO_COLLISION, OTHER_SPECIES, READ, TREATED, UNKNOWN_SPECIES, counts_of
+from netcumulants.sums.state import NO_COLLISION, NO_TRUTH, OTHER_SPECIES, READ, TREATED, UNKNOWN_SPECIES, counts_of
 
 # By order: the events that a class, and on average each of its pools, needs for errors good to 10%.
 # docs/method.md has the pseudo-experiments behind them.
@@ -128,6 +130,13 @@ def collect_warnings(sums: Sums, config: Config, streams: Mapping[StreamKey, Str
     warnings += effect_warnings(sums, config, streams)
     if config.cumulants.estimator == "plugin" and any(stream.replicas > 1 for stream in streams.values()):
         warnings.append('replicas resolve the 1/n bias of estimator = "plugin", which may look like a failed closure')
+    if sums.counts.get(NO_TRUTH) and config.centrality.percentiles and not config.centrality.calibration:
+        warnings.append(
+            "these look like detector data, whose triggers miss peripheral collisions, so percentiles of the recorded "
+            "events are too peripheral: use [centrality] calibration"
+        )
+    if any(np.isnan(own).all() for stream in streams.values() for own in stream.baselines.values()):
+        warnings.append("a baseline is empty: it needs ⟨Npart⟩, from the events or a calibration, and the proton means")
     for stream in streams.values():
         if stream.is_published:
             warnings += _classes(stream, streams[stream.reference] if stream.reference else None)

@@ -6,6 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from netcumulants.config.calibration import Calibration
 from netcumulants.config.schema import Centrality
 from netcumulants.selection.centrality import edge_bins
 from netcumulants.support.arrays import Array
@@ -24,12 +25,20 @@ class CentralityClass:
     percent_high: float = math.nan
     held_low: float = math.nan  # the percentiles that its whole bins really span
     held_high: float = math.nan
+    npart: float = math.nan  # from a calibration
 
     @property
     def label(self) -> str:
         if not math.isnan(self.percent_low):
             return f"{self.percent_low:g}-{self.percent_high:g}%"
         return "all" if math.isnan(self.low) else f"[{self.low:g}, {self.high:g})"
+
+
+def calibrated_classes(calibration: Calibration, width: float) -> list[CentralityClass]:
+    return [
+        CentralityClass(float(np.rint(low / width)), float(np.rint(high / width)), low, high, first, last, npart=npart)
+        for first, last, low, high, npart in calibration.classes
+    ]
 
 
 def find_classes(settings: Centrality, bins: Array, counts: Array) -> list[CentralityClass]:

@@ -18,7 +18,7 @@ _SIGNIFICANT = 4
 def _empty_variables(sums: Sums, config: Config, streams: Iterable[StreamResult]) -> Iterator[str]:
     selections = defaultdict(list)
     for stream in streams:
-        binned = sums.streams[stream.key]
+        binned = sums.streams[stream.variant.sums_key(stream.key.stage)]
         arrays = binned.arrays
         _, squares = arrays.linear_sums(binned.space, np.arange(len(arrays.bin)))
         entered = np.asarray(np.vstack([arrays.shift, squares]).any(axis=0))

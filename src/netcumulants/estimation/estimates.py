@@ -77,6 +77,7 @@ class StreamResult:
     classes: list[ClassResult]
     reference: StreamKey | None = None  # what it is compared with
     replicas: int = 1  # how many draws its differences are the mean of
+    baselines: Mapping[str, Array] = field(default_factory=dict)  # each (classes, quantities)
 
     @property
     def is_published(self) -> bool:

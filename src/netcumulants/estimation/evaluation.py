@@ -5,49 +5,72 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
-from netcumulants.analysis.requests import check_requests
-from netcumulants.config.quantities import Quantities
+import numpy as np
+
+from netcumulants.analysis.requests import Requests
 from netcumulants.config.schema import Config
 from netcumulants.config.streams import NOMINAL, StreamKey
+from netcumulants.estimation.baselines import BaselineMaker
 from netcumulants.estimation.cautions import collect_warnings
+from netcumulants.estimation.classes import calibrated_classes
+from netcumulants.estimation.correction_cautions import calibration_warnings, correction_warnings
 from netcumulants.estimation.estimates import ClassResult, Estimates, Purity, Quantity, StreamResult
 from netcumulants.estimation.measurement import Measurement, difference, measure, with_draws
+from netcumulants.estimation.stages import stages_of
 from netcumulants.estimation.systematics import by_source
-from netcumulants.selection.variants import Variant, expand, partners, replica_counts
+from netcumulants.selection.variants import Variant, expand, references, replica_counts
 from netcumulants.species import HADRONS
 from netcumulants.sums.state import BAD_RUN, FAILED_CUTS, NO_COLLISION, READ, Sums
 from netcumulants.sums.tallies import purity_key
 
 
-def _streams(
-    sums: Sums, config: Config, variants: list[Variant], quantities: list[Quantities]
-) -> dict[StreamKey, StreamResult]:
-    owners = {
-        variant.key(stage): (variant, own)
-        for variant, own in zip(variants, quantities, strict=True)
-        for stage in variant.stages
-    }
-    references = partners(variants)
+def _measured(
+    sums: Sums, config: Config, variants: list[Variant], requests: Requests
+) -> tuple[dict[StreamKey, list[Measurement]], list[str]]:
+    """Every stage of every variant, and the warnings about their corrections."""
+    calibrated = calibrated_classes(requests.calibration, config.centrality.width) if requests.calibration else None
     measured: dict[StreamKey, list[Measurement]] = {}
-    for key, (_, own) in owners.items():
-        # Percentiles of its own would jump by whole bins, which is no effect of the variation.
-        shares_edges = key.variation != NOMINAL and config.systematics.edges == "nominal"
-        classes = [found.result.centrality for found in measured[references[key]]] if shares_edges else None
-        measured[key] = measure(sums.streams[key], config, own, classes)
+    warnings: list[str] = []
+    for variant in variants:
+        classes, stages = calibrated, stages_of(variant, sums, config, requests)
+        if variant.variation != NOMINAL and config.systematics.edges == "nominal":
+            # Percentiles of its own would jump by whole bins, which is no effect of the variation.
+            nominal = measured[StreamKey(variant.selection, NOMINAL, variant.stages[0])]
+            classes = [found.result.centrality for found in nominal]
+        own = {name: measure(stage, config, requests.quantities(variant), classes) for name, stage in stages.items()}
+        measured |= {variant.key(name): found for name, found in own.items()}
+        if variant.variation == NOMINAL:
+            warnings += correction_warnings(config, variant, stages, own)
+            warnings += calibration_warnings(config, own[variant.stages[0]])
+    return measured, warnings
+
+
+def _streams(
+    sums: Sums,
+    config: Config,
+    variants: list[Variant],
+    requests: Requests,
+    measured: dict[StreamKey, list[Measurement]],
+) -> dict[StreamKey, StreamResult]:
+    owners = {variant.key(stage): variant for variant in variants for stage in variant.stages}
+    compared = references(variants)
     counts = replica_counts(variants)
     redrawn = measured | {
-        key: [with_draws(found, sums.replicas[key], count, config, owners[key][1]) for found in measured[key]]
+        key: [
+            with_draws(found, sums.replicas[key], count, config, requests.quantities(owners[key]))
+            for found in measured[key]
+        ]
         for key, count in counts.items()
     }
     differences = {
         # A variation is drawn once, like the nominal result that it is compared with.
         key: list(map(difference, *((redrawn if key.variation == NOMINAL else measured)[k] for k in (key, other))))
-        for key, other in references.items()
+        for key, other in compared.items()
     }
     varied: dict[StreamKey, dict[str, list[StreamKey]]] = defaultdict(lambda: defaultdict(list))
-    for key, (variant, _) in owners.items():
+    for key, variant in owners.items():
         if key.variation != NOMINAL:
-            varied[references[key]][variant.source].append(key)
+            varied[compared[key]][variant.source].append(key)
 
     def completed(key: StreamKey, place: int) -> ClassResult:
         shifts = {source: [differences[own][place] for own in keys] for source, keys in varied[key].items()}
@@ -58,9 +81,14 @@ def _streams(
         )
 
     def stream(key: StreamKey) -> StreamResult:
-        classes, reference = [completed(key, place) for place in range(len(measured[key]))], references.get(key)
+        classes, reference = [completed(key, place) for place in range(len(measured[key]))], compared.get(key)
         replicas = max(counts.get(key, 1), counts.get(reference or key, 1)) if key.variation == NOMINAL else 1
-        return StreamResult(key, owners[key][0], classes, reference, replicas)
+        result = StreamResult(key, owners[key], classes, reference, replicas)
+        if not (result.is_published and (config.baselines.skellam or config.baselines.canonical)):
+            return result
+        maker = BaselineMaker(config.baselines, requests.quantities(owners[key]))
+        rows = [maker.of(found.series, found.result.npart) for found in measured[key]]
+        return replace(result, baselines={name: np.array([row[name] for row in rows]) for name in rows[0]})
 
     return {key: stream(key) for key in owners}
 
@@ -76,22 +104,26 @@ def _purities(sums: Sums, selections: Iterable[str]) -> Iterator[Purity]:
 def _event_counts(sums: Sums, first: StreamResult) -> dict[str, int]:
     counts = {key: sums.counts.get(key, 0) for key in (READ, NO_COLLISION, BAD_RUN, FAILED_CUTS)}
     used = sum(found.events for found in first.classes)
-    return counts | {"outside the classes": sums.streams[first.key].events - used, "in the classes": used}
+    return counts | {
+        "outside the classes": sums.streams[first.variant.sums_key(first.key.stage)].events - used,
+        "in the classes": used,
+    }
 
 
 def evaluate(sums: Sums, config: Config) -> Estimates:
     variants = expand(config)
-    quantities = check_requests(config, variants)
-    streams = _streams(sums, config, variants, quantities)
+    requests = Requests(config, variants, sums.attached)
+    measured, warnings = _measured(sums, config, variants, requests)
+    streams, quantities = _streams(sums, config, variants, requests, measured), requests.quantities(variants[0])
     final = [stream for stream in streams.values() if stream.is_published]
     return Estimates(
         config=config,
-        quantities=list(map(Quantity, quantities[0].names, quantities[0].factors)),
+        quantities=list(map(Quantity, quantities.names, quantities.factors)),
         streams=streams,
         event_counts=_event_counts(sums, final[0]),
         purities=list(_purities(sums, (stream.key.selection for stream in final))),
         tallies=sums.tallies,
         inputs=sums.inputs,
         skipped=sums.skipped,
-        warnings=collect_warnings(sums, config, streams),
+        warnings=list(dict.fromkeys([*collect_warnings(sums, config, streams), *warnings])),
     )

@@ -12,9 +12,11 @@ from netcumulants.config.schema import Config
 from netcumulants.cumulants.binned import BinnedSums
 from netcumulants.cumulants.class_estimate import ClassEstimate, Linearised
 from netcumulants.cumulants.estimators import Cumulants, mask_unknown
+from netcumulants.cumulants.resampling import covariance_of, errors_of
 from netcumulants.errors import EfficiencyError
 from netcumulants.estimation.classes import CentralityClass, find_classes
 from netcumulants.estimation.estimates import ClassResult, Difference
+from netcumulants.estimation.stages import Stage
 from netcumulants.support.arrays import Array
 
 # A value this far below its own error is the rounding left of an exact zero, and must not become a denominator.
@@ -26,14 +28,15 @@ class Measurement(NamedTuple):
 
     result: ClassResult
     fit: ClassEstimate
-    linearised: Linearised | None = None  # None if there are no events
+    series: Array  # the cumulants after all corrections
+    linearised: Linearised | None = None  # for the delta method
+    resamples: Array | None = None  # (resamples, quantities), for the bootstrap
     draws: Array | None = None  # (replicas, quantities)
 
 
-def _measure_class(sums: BinnedSums, span: CentralityClass, config: Config, quantities: Quantities) -> Measurement:
-    settings = config.cumulants
-    min_events = config.min_events if config.centrality.bin_width_correction else math.inf
-    fit = ClassEstimate(sums, span.first, span.stop, settings.estimator, min_events, settings.errors)
+def _measure_class(stage: Stage, span: CentralityClass, config: Config, quantities: Quantities) -> Measurement:
+    fit = stage.fit(span, config)
+    npart, space = fit.npart if math.isnan(span.npart) else span.npart, fit.space
     if not fit.finite:
         raise EfficiencyError(
             f"some tracks in the class {span.low:g} to {span.high:g} had no efficiency. Those events lay outside "
@@ -42,31 +45,37 @@ def _measure_class(sums: BinnedSums, span: CentralityClass, config: Config, quan
     if not fit.events:
         size = len(quantities.names)
         unknown = Cumulants(quantities.names, np.full(size, np.nan), np.full((size, size), np.nan), 0)
-        return Measurement(ClassResult(span, unknown, fit.npart, pools=0), fit)
+        return Measurement(ClassResult(span, unknown, npart, pools=0), fit, np.full(space.size, np.nan))
 
-    base = fit.covariance(fit.linear(np.eye(fit.space.size) - np.diag(fit.space.one)))
-    by_pool, average = settings.ratio_convention == "average-of-ratios", fit.average(fit.pool_cumulants)
-    cumulants = fit.pool_cumulants if by_pool else average[None]
-    values, gradient = quantities.evaluate(np.where(cumulants**2 < _ROUNDING**2 * np.diagonal(base), 0.0, cumulants))
-    unstable: list[str] = []
-    if by_pool:
-        linearised = Linearised(gradient, values)
-        values, covariance = fit.average(values), fit.covariance(linearised)
-        if len(fit.pool_events) > 1:
-            unstable = quantities.curved_within(average, base * fit.events / fit.pool_events.min())
+    chain, linearised, resamples = stage.chain(fit, span, config), None, None
+    if config.bootstraps:
+        weights, cumulants = chain.resampled()
+        resamples = (weights[:, None] @ quantities.values(cumulants))[:, 0]
+        base = covariance_of((weights[:, None] @ cumulants)[:, 0])
     else:
-        linearised = fit.linear(gradient[0])
-        values, covariance = values[0], gradient[0] @ base @ gradient[0].T
-    known = Cumulants(quantities.names, *mask_unknown(values, covariance, quantities.degree, fit.events), fit.events)
-    return Measurement(ClassResult(span, known, fit.npart, len(fit.pool_events), unstable), fit, linearised)
+        base = fit.covariance(fit.linear(np.eye(space.size) - np.diag(space.one)))
+    rounded = np.where(chain.cumulants**2 < _ROUNDING**2 * np.diagonal(base), 0.0, chain.cumulants)
+    values, gradient = quantities.evaluate(rounded)
+    if resamples is not None:
+        covariance = covariance_of(resamples)
+    else:
+        linearised = chain.linearised(gradient, values)
+        is_plain = linearised.gradient.ndim == 2 and linearised.by_bin is None
+        covariance = linearised.gradient @ base @ linearised.gradient.T if is_plain else fit.covariance(linearised)
+    average, unstable = chain.weights @ chain.cumulants, list[str]()
+    if len(values) > 1:
+        unstable = quantities.curved_within(average, base * fit.events / fit.pool_events.min())
+    masked = mask_unknown(chain.weights @ values, covariance, quantities.degree, fit.events)
+    result = ClassResult(span, Cumulants(quantities.names, *masked, fit.events), npart, len(fit.pool_events), unstable)
+    return Measurement(result, fit, average, linearised, resamples)
 
 
 def measure(
-    sums: BinnedSums, config: Config, quantities: Quantities, classes: Sequence[CentralityClass] | None = None
+    stage: Stage, config: Config, quantities: Quantities, classes: Sequence[CentralityClass] | None = None
 ) -> list[Measurement]:
     """By default the sums set their own percentiles."""
-    classes = classes or find_classes(config.centrality, sums.arrays.bin, sums.arrays.count)
-    return [_measure_class(sums, span, config, quantities) for span in classes]
+    classes = classes or find_classes(config.centrality, stage.sums.arrays.bin, stage.sums.arrays.count)
+    return [_measure_class(stage, span, config, quantities) for span in classes]
 
 
 def with_draws(
@@ -76,7 +85,7 @@ def with_draws(
     fit = found.fit
     if not fit.events:
         return found
-    cumulants, weights = fit.in_replicas(replicas, count), fit.pool_events / fit.events
+    cumulants, weights = fit.in_replicas(replicas, count), fit.pool_weights / fit.pool_weights.sum()
     if config.cumulants.ratio_convention == "ratio-of-averages":
         cumulants, weights = (weights @ cumulants)[:, None], np.ones(1)
     mean = cumulants.mean(axis=0)
@@ -97,12 +106,11 @@ def difference(one: Measurement, partner: Measurement) -> Difference:
         error = shifts.std(axis=0, ddof=1) / math.sqrt(len(shifts))
         return Difference(shifts.mean(axis=0), np.where(error < _ROUNDING * np.abs(own).max(axis=0), 0.0, error))
     apart = one.result.errors**2 + partner.result.errors**2
-    shared = (
-        one.fit.covariance_with(one.linearised, partner.fit, partner.linearised)
-        if one.linearised and partner.linearised
-        else 0.0
-    )
-    variance = apart - 2 * shared
+    variance = apart
+    if one.resamples is not None and partner.resamples is not None:
+        variance = np.where(np.isnan(apart), np.nan, errors_of(one.resamples - partner.resamples) ** 2)
+    elif one.linearised and partner.linearised:
+        variance = apart - 2 * one.fit.covariance_with(one.linearised, partner.fit, partner.linearised)
     return Difference(
         one.result.values - partner.result.values, np.sqrt(np.where(variance < 1e-12 * apart, 0.0, variance))
     )

@@ -39,5 +39,5 @@ def load_checkpoint(path: Path, analysis: Analysis, sources: Iterable[Source], s
             if source is None or source.entries not in (None, record.entries) or source.size != record.size:
                 state = "cannot be read now" if record.path in skipped else "has changed or is not among the inputs"
                 raise MergeError(f"the checkpoint {path} holds events of {record.path}, which {state}")
-        parts[name] = replace(sums, config=current.config)
+        parts[name] = replace(sums, config=current.config, attached=current.attached)
     return Partial(parts.pop(_TOTAL, None), parts)

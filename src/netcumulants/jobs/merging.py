@@ -2,19 +2,17 @@
 
 import os
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from netcumulants.config.fingerprint import first_difference, flatten
-from netcumulants.config.loading import plain
-from netcumulants.config.overrides import with_overrides
 from netcumulants.errors import ConfigError, MergeError
 from netcumulants.io.paths import PathLike
 from netcumulants.results.folder import write_result
 from netcumulants.results.result import Result
-from netcumulants.sums.state import Sums
+from netcumulants.sums.state import Sums, reconfigured
 from netcumulants.sums.storage import load_sums, sums_file
+from netcumulants.support.keyed_random import text_key
 
 
 def merge(
@@ -27,7 +25,8 @@ def merge(
     folders
         Output folders, or files that `Sums.save` wrote.
     overrides
-        A partial config that changes what is made of the sums: the classes, ratios, systematics, figures or output.
+        A partial config that changes what is made of the sums: the classes, corrections, ratios, systematics,
+        figures or output.
     output
         A folder for the result.
 
@@ -44,8 +43,7 @@ def merge(
     total, first = None, ""
     folders = [folders] if isinstance(folders, str | os.PathLike) else list(folders)
     for folder in folders:
-        sums = load_sums(folder)
-        sums = replace(sums, config=plain(with_overrides(sums.config, sums.fingerprint, overrides)))
+        sums, _ = reconfigured(load_sums(folder), overrides)
         try:
             previous, total = total, sums if total is None else total + sums
         except MergeError as error:
@@ -65,4 +63,10 @@ def merge(
 
 def _shown(sums: Sums) -> dict[str, Any]:
     """The settings that turn sums into numbers."""
-    return flatten({table: sums.config[table] for table in ("centrality", "cumulants", "systematics")})
+    tables = ("centrality", "cumulants", "systematics", "corrections")
+    texts = {path: f"the table with digest {text_key(text)[0]:x}" for path, text in sums.attached.items()}
+    return {
+        key: texts.get(value, value) if isinstance(value, str) else value
+        for key, value in flatten(sums.config).items()
+        if key.partition(".")[0] in tables or ".corrections." in key
+    } | {"the calibration and response tables": sorted(texts.values())}

@@ -29,10 +29,21 @@ class Level:
 
 
 @dataclass(frozen=True)
+class Curve:
+    label: str
+    colour: str
+    dashes: str
+    x: Array
+    values: Array
+
+
+@dataclass(frozen=True)
 class Panel:
     y_label: str
     points: list[Points]
     levels: list[Level] = field(default_factory=list)
+    curves: list[Curve] = field(default_factory=list)
+    log_y: bool = False
 
 
 @dataclass(frozen=True)

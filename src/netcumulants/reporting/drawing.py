@@ -66,6 +66,11 @@ def _draw_panel(axes: Any, panel: Panel) -> None:
             low, high = level.value - level.error, level.value + level.error
             axes.axhspan(low, high, color=level.colour, alpha=0.12, linewidth=0)
         axes.axhline(level.value, color=level.colour, linestyle=level.dashes, linewidth=1.1, label=level.label)
+    for curve in panel.curves:
+        marker = "_" if len(curve.x) == 1 else ""
+        axes.plot(
+            curve.x, curve.values, color=curve.colour, ls=curve.dashes, lw=1.2, marker=marker, ms=40, label=curve.label
+        )
     known = np.concatenate([points.x[np.isfinite(points.x)] for points in panel.points] or [np.zeros(0)])
     box_width = 0.04 * (np.ptp(known) if len(set(known)) > 1 else 4)
     for points in panel.points:
@@ -78,12 +83,14 @@ def _draw_panel(axes: Any, panel: Panel) -> None:
     axes.use_sticky_edges = False
     axes.margins(0.07, 0.1)
     axes.yaxis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5, 10]))
+    if panel.log_y:
+        axes.set_yscale("log")
     axes.set_ylabel(panel.y_label)
 
 
 def _draw_panels(chart: PanelChart) -> Figure:
     first, columns, rows = chart.panels[0], chart.columns, math.ceil(len(chart.panels) / chart.columns)
-    labels = [*(level.label for level in first.levels if level.label), *(points.label for points in first.points)]
+    labels = [own.label for group in (first.levels, first.curves, first.points) for own in group if own.label]
     width = max(columns, 2) * (_PANEL[0] + _LEFT) + _GAP
     per_line = max(1, int(width / (0.6 + 0.075 * np.mean([len(label) for label in labels or [""]]))))
     top = _GAP + _LINE * (math.ceil(len(labels) / per_line) + bool(chart.title))

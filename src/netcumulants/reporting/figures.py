@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from netcumulants.analysis.requests import check_requests
+from netcumulants.analysis.requests import check_outputs
 from netcumulants.config.loading import validated
 from netcumulants.config.schema import Config, Figure
-from netcumulants.config.streams import CORRECTED, EXCLUSIVE, MEASURED, TRUE, StreamKey
+from netcumulants.config.streams import CORRECTED, EXCLUSIVE, MEASURED, NONBINOMIAL, PILEUP, TRUE, VOLUME, StreamKey
 from netcumulants.detector.model import detector_model
 from netcumulants.errors import ConfigError
 from netcumulants.estimation.estimates import Estimates
-from netcumulants.reporting.charts import COLOURS, Chart, Level, Panel, PanelChart, PidChart, Points
+from netcumulants.reporting.charts import COLOURS, Chart, Curve, Level, Panel, PanelChart, PidChart, Points
 from netcumulants.reporting.grids import leading_quantities
 from netcumulants.reporting.histograms import signal_histograms
 from netcumulants.reporting.labels import literal, quantity_label, scan_axis_label, stage_label
@@ -28,6 +28,9 @@ _STAGE_STYLES = {
     MEASURED: (COLOURS[1], "s"),
     CORRECTED: (COLOURS[0], "*"),
     EXCLUSIVE: (COLOURS[2], "D"),
+    NONBINOMIAL: (COLOURS[3], "^"),
+    PILEUP: (COLOURS[4], "v"),
+    VOLUME: (COLOURS[6], "o"),
 }
 _LEVEL_STYLES = (("#000000", "--"), ("#777777", ":"), ("#444444", "-."))
 _SPECIES_SYMBOLS = {"pion": r"\pi", "kaon": "K", "proton": "p"}
@@ -106,6 +109,11 @@ def _against_centrality(frame: _Frame) -> PanelChart:
         for place, panel in panels.items():
             values, errors, systematic = numbers[..., place]
             panel.points.append(Points(label, *style, x, values, errors, systematic, style == _STAGE_STYLES[TRUE]))
+    published = estimates.stream(names[0])
+    for name, style in zip(published.baselines, _LEVEL_STYLES[::-1], strict=False):
+        x, values = frame.centrality_axis([published.key])[0][0], published.baselines[name]
+        for place, panel in panels.items():
+            panel.curves.append(Curve(name, *style, x, values[:, place]))
     return frame.chart(list(panels.values()), x_label, ticks)
 
 
@@ -210,7 +218,10 @@ def requested_chart(estimates: Estimates, name: str | None, settings: Mapping[st
     if name is not None and name not in planned:
         raise ConfigError(f"there is no figure {name!r}; there are {', '.join(planned)}")
     chosen = validated(Figure, (planned[name].model_dump() if name else {}) | dict(settings), "plot")
-    check_requests(
-        estimates.config.model_copy(update={"figures": {name or "plot": chosen}}), list(estimates.selections.values())
+    check_outputs(
+        estimates.config.model_copy(update={"figures": {name or "plot": chosen}}),
+        list(estimates.selections.values()),
+        estimates.names,
+        len(estimates.stream().classes),
     )
     return chart_of(estimates, chosen)

@@ -18,7 +18,9 @@ def quantity_histogram(estimates: Estimates, stream: StreamResult, quantity: str
         raise ConfigError(f"there is no quantity {quantity!r}; there are {', '.join(estimates.names)}")
     centrality, place = estimates.config.centrality, estimates.names.index(quantity)
     name, label = ("multiplicity", centrality.column) if centrality.edges else ("centrality", "centrality (%)")
-    axis = hist.axis.Variable(centrality.edges or centrality.percentiles or (0, 100), name=name, label=label)
+    spans = [found.centrality for found in stream.classes]
+    percents = [spans[0].percent_low, *(span.percent_high for span in spans)] if spans[0].percent_high > 0 else (0, 100)
+    axis = hist.axis.Variable(centrality.edges or percents, name=name, label=label)
     histogram = hist.Hist(axis, storage=hist.storage.Weight(), label=quantity)
     histogram[...] = [(found.values[place], found.errors[place] ** 2) for found in stream.classes]
     return histogram

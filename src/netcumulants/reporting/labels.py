@@ -2,7 +2,7 @@
 
 import re
 
-from netcumulants.config.quantities import TERM, parse_factors
+from netcumulants.config.basis import TERM, parse_factors
 from netcumulants.config.streams import EXCLUSIVE
 
 _SYMBOLS = {"pi": r"\pi", "Qch": r"Q_\mathrm{ch}", "p_plus": "N_p", "p_minus": r"N_{\bar{p}}", "p_sum": r"p+\bar{p}"}

@@ -94,11 +94,26 @@ def _classes(estimates: Estimates) -> CsvTable:
             span.held_low,
             span.held_high,
         )
-        for name in (estimates.selections if estimates.config.centrality.percentiles else ())
+        for name in (
+            estimates.selections
+            if estimates.config.centrality.percentiles and not estimates.config.centrality.calibration
+            else ()
+        )
         for found in estimates.stream(name).classes
         for span in [found.centrality]
     ]
     return CsvTable(("selection", *_CLASS_COLUMNS, "held_low", "held_high"), rows)
+
+
+def _baselines(estimates: Estimates) -> CsvTable:
+    rows = [
+        row
+        for stream in estimates.nominal
+        for name, values in stream.baselines.items()
+        for found, own in zip(stream.classes, values, strict=True)
+        for row in _rows((stream.key.selection, name), found, own)
+    ]
+    return CsvTable(("selection", "baseline", *_CLASS_COLUMNS, "quantity", "value"), rows)
 
 
 def _pid(estimates: Estimates) -> CsvTable:
@@ -112,6 +127,7 @@ TABLES: dict[str, Callable[[Estimates], CsvTable]] = {
     "closure_summary": _closure_summary,
     "variations": _variations,
     "systematics": _systematics,
+    "baselines": _baselines,
     "pid": _pid,
 }
 

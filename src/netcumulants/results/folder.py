@@ -3,9 +3,11 @@
 import json
 import shutil
 import tempfile
-from collections.abc import Iterable
+from collections.abc import Callable, Collection, Iterable, Mapping
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import tomli_w
 
@@ -31,7 +33,7 @@ def _printable(text: str) -> bytes:
     return text.encode("utf-8", errors="replace")
 
 
-def _write_files(estimates: Estimates, sums: Sums, folder: Path) -> list[str]:
+def _write_files(estimates: Estimates, sums: Sums, folder: Path) -> dict[str, Any]:
     for name, make in TABLES.items():
         if (table := make(estimates)).rows:
             table.write_csv(folder / f"{name}.csv")
@@ -63,9 +65,7 @@ def _write_files(estimates: Estimates, sums: Sums, folder: Path) -> list[str]:
     if output.root:
         write_root(estimates, folder / "cumulants.root")
 
-    files = sorted(path.relative_to(folder).as_posix() for path in folder.rglob("*") if path.is_file())
-    summary = {
-        "netcumulants_version": __version__,
+    return {
         "events": estimates.event_counts,
         "inputs": [
             {"path": r.path, "identity": key, "layout": r.layout, "entries": r.entries_read}
@@ -73,12 +73,16 @@ def _write_files(estimates: Estimates, sums: Sums, folder: Path) -> list[str]:
         ],
         "skipped_files": sums.skipped,
         "warnings": estimates.warnings,
-        "files": files,
-        "digests": {name: file_digest(folder / name) for name in files},
     }
-    (folder / SUMMARY_FILE).write_bytes(_printable(json.dumps(summary, indent=2, ensure_ascii=False)))
+
+
+def _summarise(folder: Path, name: str, facts: Mapping[str, Any]) -> list[str]:
+    files = sorted(path.relative_to(folder).as_posix() for path in folder.rglob("*") if path.is_file())
+    digests = {own: file_digest(folder / own) for own in files}
+    summary = {"netcumulants_version": __version__, **facts, "files": files, "digests": digests}
+    (folder / name).write_bytes(_printable(json.dumps(summary, indent=2, ensure_ascii=False)))
     # The summary moves in first, so that it vouches for the others even if the process is killed meanwhile.
-    return [SUMMARY_FILE, *files]
+    return [name, *files]
 
 
 def check_folder(folder: Path, config: Config) -> None:
@@ -91,15 +95,21 @@ def check_folder(folder: Path, config: Config) -> None:
 
 
 def write_result(estimates: Estimates, sums: Sums, folder: Path, more_inputs: Iterable[str] = ()) -> list[str]:
-    """Returns a warning for each file that had to be renamed."""
     inputs = {*more_inputs, *named_files(sums.config), *(record.path for record in sums.inputs.values())}
+    return write_folder(folder, partial(_write_files, estimates, sums), inputs, SUMMARY_FILE)
+
+
+def write_folder(
+    folder: Path, write: Callable[[Path], Mapping[str, Any]], inputs: Collection[str], summary: str
+) -> list[str]:
+    """`write` fills a scratch folder, and gives the facts for the summary. Returns a warning for each file renamed."""
     created = [path for path in (folder, *folder.parents) if not path.exists()]
     staging = None
     try:
         folder.mkdir(parents=True, exist_ok=True)
         staging = Path(tempfile.mkdtemp(prefix=".writing-", dir=folder))
-        names = _write_files(estimates, sums, staging)
-        manifest = Manifest(folder, inputs)
+        names = _summarise(staging, summary, write(staging))
+        manifest = Manifest(folder, inputs, summary)
         manifest.check(names)
         for name in names:
             flush_to_disk(staging / name)

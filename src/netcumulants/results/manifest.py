@@ -18,15 +18,16 @@ _FIRST_RELEASE_NAME = re.compile(
 )
 
 
-def _listed(folder: Path) -> dict[str, str | None]:
+def _listed(folder: Path, summary_file: str) -> dict[str, str | None]:
     """The digest of each file that our summary lists. Someone else's run.json lists none."""
     try:
-        summary = json.loads((folder / SUMMARY_FILE).read_bytes())
-        if not {"netcumulants_version", "events", "inputs", "skipped_files", "warnings", "files"} <= summary.keys():
+        summary = json.loads((folder / summary_file).read_bytes())
+        proof = {"digests"} if "digests" in summary else {"events", "inputs", "skipped_files", "warnings"}
+        if not {"netcumulants_version", "files", *proof} <= summary.keys():
             return {}
         listed = summary.get("digests") or dict.fromkeys(filter(_FIRST_RELEASE_NAME.fullmatch, summary["files"]))
         inside = {name for name in listed if (folder / name).resolve().is_relative_to(folder.resolve())}
-        return {name: listed[name] for name in inside} | {SUMMARY_FILE: None}
+        return {name: listed[name] for name in inside} | {summary_file: None}
     except (OSError, ValueError, AttributeError, TypeError):
         return {}
 
@@ -34,8 +35,8 @@ def _listed(folder: Path) -> dict[str, str | None]:
 class Manifest:
     """`inputs` are the files that the new result is made from."""
 
-    def __init__(self, folder: Path, inputs: Collection[str]) -> None:
-        self._folder, self._inputs, self._listed = folder, inputs, _listed(folder)
+    def __init__(self, folder: Path, inputs: Collection[str], summary_file: str = SUMMARY_FILE) -> None:
+        self._folder, self._inputs, self._listed = folder, inputs, _listed(folder, summary_file)
 
     def check(self, names: Iterable[str]) -> None:
         """Refuse to write over somebody else's file."""

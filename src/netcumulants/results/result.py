@@ -2,17 +2,14 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from netcumulants.config.loading import plain
-from netcumulants.config.overrides import with_overrides
 from netcumulants.cumulants.estimators import Cumulants
 from netcumulants.estimation.evaluation import evaluate
 from netcumulants.reporting.histograms import quantity_histogram, signal_histograms
 from netcumulants.reporting.tables import table_of
-from netcumulants.sums.state import Sums
+from netcumulants.sums.state import Sums, reconfigured
 
 
 class Result:
@@ -40,8 +37,7 @@ class Result:
     """
 
     def __init__(self, sums: Sums, overrides: Mapping[str, Any] | None = None) -> None:
-        self.config = with_overrides(sums.config, sums.fingerprint, overrides)
-        self.sums = replace(sums, config=plain(self.config))
+        self.sums, self.config = reconfigured(sums, overrides)
         self.estimates = evaluate(self.sums, self.config)
         self.warnings = self.estimates.warnings
 

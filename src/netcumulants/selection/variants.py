@@ -7,7 +7,7 @@ from typing import Any
 
 from netcumulants.config.loading import normalise, plain
 from netcumulants.config.overrides import overridden
-from netcumulants.config.schema import Config, Scan
+from netcumulants.config.schema import Config, Scan, nested
 from netcumulants.config.settings import Settings
 from netcumulants.config.streams import CORRECTED, EXCLUSIVE, MEASURED, NOMINAL, TRUE, StreamKey, final_stage
 from netcumulants.errors import ConfigError
@@ -29,9 +29,15 @@ class Variant:
     scan_value: Any = None
     variation: str = NOMINAL
     source: str = ""
+    shares_sums: bool = False  # a variation of the corrections alone, which needs no pass over the events
 
     @property
     def stages(self) -> tuple[str, ...]:
+        stages = (*self.summed_stages, *self.settings.corrections.stages)
+        return stages if self.variation == NOMINAL else stages[-1:]
+
+    @property
+    def summed_stages(self) -> tuple[str, ...]:
         efficiency, pid = self.settings.efficiency, self.settings.pid
         unfolds = pid_method(pid).unfolds
         present = {
@@ -75,6 +81,11 @@ class Variant:
     def key(self, stage: str) -> StreamKey:
         return StreamKey(self.selection, self.variation, stage)
 
+    def sums_key(self, stage: str) -> StreamKey:
+        """The stream that a stage is made from."""
+        summed = stage if stage in self.summed_stages else final_stage(self.summed_stages)
+        return StreamKey(self.selection, NOMINAL if self.shares_sums else self.variation, summed)
+
 
 def _overridden(base: Settings, override: Mapping[str, Any], where: str) -> Settings:
     settings = overridden(base, override, where)
@@ -102,10 +113,7 @@ def _scan_points(config: Config, selections: Mapping[str, Variant]) -> list[Vari
             if selection not in selections:
                 raise ConfigError(f"scans.{name}: there is no selection {selection!r}")
             for value, shown in zip(scan.values, _scan_labels(scan), strict=True):
-                override = value
-                for part in reversed(scan.key.split(".")):
-                    override = {part: override}
-                base = selections[selection]
+                override, base = nested(scan.key, value), selections[selection]
                 settings = _overridden(base.settings, normalise(Settings, override, Path()), f"scans.{name}")
                 label = f"{selection}@{name}={shown}"
                 baseline = base.baseline
@@ -145,14 +153,24 @@ def expand(config: Config) -> list[Variant]:
             if not override:
                 raise ConfigError(f"variations.{name} changes nothing")
             settings = _overridden(nominal.settings, override, f"variations.{name}")
-            variants.append(Variant(nominal.selection, settings, variation=name, source=source))
-            if variants[-1].stages != (final_stage(nominal.stages),):
+            variants.append(
+                Variant(
+                    nominal.selection,
+                    settings,
+                    variation=name,
+                    source=source,
+                    shares_sums=set(override) == {"corrections"},
+                )
+            )
+            if variants[-1].stages + variants[-1].summed_stages != tuple(
+                map(final_stage, (nominal.stages, nominal.summed_stages))
+            ):
                 raise ConfigError(f"variations.{name} changes which stages {nominal.selection!r} has")
     return variants
 
 
-def partners(variants: list[Variant]) -> dict[StreamKey, StreamKey]:
-    """What each stream is compared with. The two share events, so their cross sums are kept.
+def references(variants: list[Variant]) -> dict[StreamKey, StreamKey]:
+    """What each stream is compared with.
 
     A variation goes with its nominal result. A selection goes with the true stage of its baseline or of
     itself, or else with the final stage of its baseline.
@@ -169,6 +187,12 @@ def partners(variants: list[Variant]) -> dict[StreamKey, StreamKey]:
             elif variant.baseline:
                 pairs[variant.key(stage)] = reference.key(final_stage(reference.stages))
     return pairs
+
+
+def partners(variants: list[Variant]) -> dict[StreamKey, StreamKey]:
+    """The same for the sums. The two share events, so their cross sums are kept."""
+    sums = {variant.key(stage): variant.sums_key(stage) for variant in variants for stage in variant.stages}
+    return {sums[key]: sums[other] for key, other in references(variants).items() if sums[key] != sums[other]}
 
 
 def replica_counts(variants: list[Variant]) -> dict[StreamKey, int]:

@@ -117,7 +117,7 @@ class Weigher:
         unfolding: Unfolding | None,
     ) -> None:  # fmt: skip
         self.variant, self.variables, self.picker, self.efficiency = variant, variables, picker, efficiency
-        self._unfolding, self._method, self._stages = unfolding, picker.method, variant.stages
+        self._unfolding, self._method, self._stages = unfolding, picker.method, variant.summed_stages
         self._hypotheses = counted_hypotheses(variables)
         if fault := next(self._method.faults_with(variables, variant.settings.efficiency), None):
             raise ConfigError(f"selection {variant.selection}: {fault}")

@@ -125,12 +125,16 @@ def check_request(events: int, seed: int) -> None:
 
 
 def generate_batches(
-    events: int, seed: int, full_events: bool = False, b_range: Sequence[float] | None = None
+    events: int,
+    seed: int,
+    full_events: bool = False,
+    b_range: Sequence[float] | None = None,
+    stream: Sequence[int] = (),
 ) -> Iterator[EventBatch]:
-    """Blocks of events. A longer sample with the same seed starts with the shorter one."""
+    """Blocks of events. A longer sample with the same seed starts with the shorter one. Each `stream` has others."""
     check_request(events, seed)
     for start in range(0, events, _BLOCK):
-        batch = _block(np.random.default_rng([seed, start]), full_events, b_range)
+        batch = _block(np.random.default_rng([seed, start, *stream]), full_events, b_range)
         batch.events["entry"] = start + np.arange(_BLOCK)
         batch.events["key"] = event_keys(f"builtin {seed}", batch.events["entry"])
         yield batch.slice(0, min(_BLOCK, events - start))

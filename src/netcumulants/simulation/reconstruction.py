@@ -9,6 +9,7 @@ from netcumulants.detector.model import Detector
 from netcumulants.io.batch import SPECIES, EventBatch
 from netcumulants.species import HADRONS, hadron_mass
 from netcumulants.support.arrays import Array
+from netcumulants.support.indexing import offsets_of
 
 PT_EDGES = np.arange(2, 23) / 10
 MULTIPLICITY_EDGES = np.array([0.0, 200.0, 500.0, 2000.0])
@@ -46,8 +47,18 @@ def _bin(edges: Array, values: Array) -> Array:
     return np.searchsorted(edges[1:-1], values, side="right")
 
 
-def reconstruct(batch: EventBatch, seed: int) -> EventBatch:
-    """Lose and smear the tracks of a block of built-in events. The columns are the tree's branches."""
+def mesons_of(batch: EventBatch) -> Array:
+    """RefMult3 before any loss."""
+    px, py, pz = (batch.tracks[name].astype(float) for name in ("px", "py", "pz"))
+    counted = (np.abs(np.arcsinh(pz / np.hypot(px, py))) < 1) & np.isin(np.abs(batch.per_species("pdg")), (211, 321))
+    return np.diff(offsets_of(counted)[batch.offsets])
+
+
+def reconstruct(batch: EventBatch, seed: int, factors: Array) -> EventBatch:
+    """Lose and smear the tracks of a block of built-in events. The columns are the tree's branches.
+
+    `factors` multiply each event's tracking efficiency, but not that of its RefMult3.
+    """
     rng = np.random.default_rng([seed, int(batch.events["entry"][0]), 1])
     detector = Detector()
     event = np.repeat(np.arange(len(batch)), batch.counts)
@@ -56,16 +67,15 @@ def reconstruct(batch: EventBatch, seed: int) -> EventBatch:
     pt = np.hypot(px, py)
     momentum, eta, rapidity = np.hypot(pt, pz), np.arcsinh(pz / pt), np.arcsinh(pz / np.hypot(pt, mass))
 
-    mesons = np.bincount(event, (np.abs(eta) < 1) & (np.abs(batch.per_species("pdg")) != 2212), len(batch))
     # Experiments spread the whole number over its bin before they correct it for vz and luminosity.
-    refmult3 = (rng.binomial(mesons.astype(int), _REFMULT_EFFICIENCY) + rng.random(len(batch))).astype(np.float32)
+    refmult3 = (rng.binomial(mesons_of(batch), _REFMULT_EFFICIENCY) + rng.random(len(batch))).astype(np.float32)
     vz = rng.uniform(VZ_EDGES[0], VZ_EDGES[-1], len(batch)).astype(np.float32)
     run = rng.integers(1, _RUNS + 1, len(batch), np.int32)
 
     pt_bin = _bin(PT_EDGES, pt)
     multiplicity_bin, vz_bin = _bin(MULTIPLICITY_EDGES, refmult3)[event], _bin(VZ_EDGES, vz)[event]
     efficiency = tpc_efficiency()[species, multiplicity_bin, vz_bin, _bin(RAPIDITY_EDGES, rapidity), pt_bin]
-    efficiency *= np.where(np.isin(run, BAD_RUNS), _BAD_RUN_EFFICIENCY, 1)[event]
+    efficiency *= (factors * np.where(np.isin(run, BAD_RUNS), _BAD_RUN_EFFICIENCY, 1))[event]
     found = (rng.random(size) < efficiency) & (pt > PT_EDGES[0]) & (pt < PT_EDGES[-1])
 
     dedx = detector.measured_dedx(momentum, mass, 1, rng.standard_normal(size))

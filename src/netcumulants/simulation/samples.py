@@ -2,16 +2,20 @@
 
 import math
 import os
+import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
+
+import numpy as np
 
 from netcumulants.collision import Collision, system_name
 from netcumulants.errors import ConfigError, InputError
 from netcumulants.io.batch import EventBatch
 from netcumulants.io.root.records import collision_record
 from netcumulants.io.root.writer import star_layout, write_tree
+from netcumulants.simulation.defects import Defects
 from netcumulants.simulation.generator import check_request, generate_batches
-from netcumulants.simulation.reconstruction import reconstruct
+from netcumulants.simulation.reconstruction import mesons_of, reconstruct
 from netcumulants.simulation.urqmd import TERMS, UrqmdRun
 from netcumulants.support.workers import available_cores, deferred_interrupts
 
@@ -25,6 +29,23 @@ def _b_range(bounds: Sequence[float] | None) -> tuple[float, float] | None:
     if len(bounds) != 2 or not 0 <= bounds[0] <= bounds[1] < math.inf:
         raise ConfigError(f"the impact parameter must be LOW,HIGH in fm, with 0 ≤ LOW ≤ HIGH, not {list(bounds)}")
     return float(bounds[0]), float(bounds[1])
+
+
+def _builtin(
+    events: int, seed: int, detector: bool, full_events: bool, b_range: Sequence[float] | None, defects: Defects
+) -> Iterator[EventBatch]:
+    """Events are drawn until the trigger has taken enough."""
+    drawn = sys.maxsize if defects else events
+    others = generate_batches(drawn, seed, full_events, b_range, stream=[2])
+    for number, batch in enumerate(generate_batches(drawn, seed, full_events, b_range)):
+        rng = np.random.default_rng([seed, number, 3])
+        batch = defects.piled_up(batch, next(others), rng) if defects.pileup else batch
+        made = reconstruct(batch, seed, defects.efficiency_factors(len(batch), rng)) if detector else star_layout(batch)
+        if defects.trigger_loss:
+            made = made.keep_events(defects.triggered(made.events["refMult3"] if detector else mesons_of(batch), rng))
+        yield made.slice(0, min(events, len(made)))
+        if (events := events - len(made)) <= 0:
+            return
 
 
 def _write_urqmd(
@@ -57,6 +78,9 @@ def simulate(
     impact_parameter: Sequence[float] | None = None,
     detector: bool = False,
     full_events: bool = False,
+    pileup: float = 0.0,
+    efficiency_spread: float = 0.0,
+    trigger_loss: float = 0.0,
     compression: str = "zlib",
     workers: int | None = None,
     progress: Callable[[float], None] | None = None,
@@ -83,6 +107,12 @@ def simulate(
         Write the toy's events as an experiment's reduced tree would hold them.
     full_events
         Give the toy neutral hadrons and |y| > 1 too.
+    pileup
+        The share of the toy's events that are two collisions.
+    efficiency_spread
+        With `detector`: each event's tracking efficiency is multiplied by 0.8 and by a Gaussian of this width about 1.
+    trigger_loss
+        An event whose RefMult3 is m is missed with the chance exp(-(m + 1) / trigger_loss).
     compression
         ``"zlib"``, ``"lz4"``, ``"zstd"`` or ``"none"``.
     workers
@@ -100,7 +130,7 @@ def simulate(
     20
     """
     check_request(events, seed)
-    path, done = Path(output), 0
+    path, done, defects = Path(output), 0, Defects(pileup, efficiency_spread, trigger_loss)
     collision = Collision(system_name(system), float(energy), _b_range(impact_parameter))
 
     def advance(count: int) -> None:
@@ -114,8 +144,8 @@ def simulate(
         return write_tree(path, tree, batches, identity=identity, compression=compression, notes=lambda _: strings)
 
     def builtin() -> Iterator[EventBatch]:
-        for batch in generate_batches(events, seed, full_events, collision.impact_parameter):
-            yield reconstruct(batch, seed) if detector else star_layout(batch)
+        for batch in _builtin(events, seed, detector, full_events, collision.impact_parameter, defects):
+            yield batch
             advance(len(batch))
 
     if model == "builtin":
@@ -123,12 +153,14 @@ def simulate(
             raise ConfigError("the built-in generator has only Au+Au at --energy 200; use --model urqmd for others")
         if detector and full_events:
             raise ConfigError("--detector sees midrapidity only, so it cannot go with --full-events")
-        b_range = f" {collision.impact_parameter}" if collision.impact_parameter else ""
-        return write(builtin(), f"builtin 200 {seed} {detector} {full_events}{b_range}", {"generator": BUILTIN_LABEL})
+        if efficiency_spread and not detector:
+            raise ConfigError("--efficiency-spread needs --detector, because generator events have no losses")
+        extras = "".join(f" {extra}" for extra in (collision.impact_parameter, defects) if extra)
+        return write(builtin(), f"builtin 200 {seed} {detector} {full_events}{extras}", {"generator": BUILTIN_LABEL})
     if model != "urqmd":
         raise ConfigError(f"unknown model {model!r}: use builtin or urqmd")
-    if detector or full_events:
-        raise ConfigError("--detector and --full-events work with the built-in generator only")
+    if detector or full_events or defects:
+        raise ConfigError("--detector, --full-events, pile-up and losses work with the built-in generator only")
     notes = {"generator": f"UrQMD 3.4, {collision}", "terms": TERMS}
     run = UrqmdRun(collision, events, seed, workers or available_cores())
     return _write_urqmd(run, path, lambda batches: write(batches, f"urqmd {collision} {seed}", notes), advance)

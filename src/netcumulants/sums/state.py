@@ -4,9 +4,14 @@ import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from netcumulants.config.attachments import attached_paths, attachments
 from netcumulants.config.fingerprint import first_difference
+from netcumulants.config.loading import normalise, plain
+from netcumulants.config.overrides import with_overrides
+from netcumulants.config.schema import Config
 from netcumulants.config.streams import StreamKey
 from netcumulants.cumulants.binned import BinnedSums
 from netcumulants.errors import MergeError
@@ -21,6 +26,7 @@ if TYPE_CHECKING:
 # The keys of `Sums.counts`, which are also how the output words them.
 READ, NO_COLLISION, BAD_RUN, FAILED_CUTS = "read", "no collision", "in a bad run", "failed the event cuts"
 UNKNOWN_SPECIES, OTHER_SPECIES = "unknown species ", "other species in "
+NO_TRUTH = "with no species codes"
 TREATED = "treated: "  # starts what was done to the efficiency bins that some tracks lay in
 # EFFECT starts a warning to give if its count is zero, unless some events were summed by a version that kept none.
 EFFECT, UNWATCHED = "effect: ", "unwatched"
@@ -97,6 +103,8 @@ class Sums:
     skipped: dict[str, str] = field(default_factory=dict)  # why each bad file was left out
     sketch: EventSketch = field(default_factory=EventSketch)
     replicas: dict[StreamKey, BinnedSums] = field(default_factory=dict)  # labelled bin × replicas + replica
+    participants: dict[StreamKey, BinnedSums] = field(default_factory=dict)  # of Npart, for the volume correction
+    attached: dict[str, str] = field(default_factory=dict)  # by path, the text of calibrations and response tables
 
     def __add__(self, other: "Sums") -> "Sums":
         if not isinstance(other, Sums):
@@ -116,6 +124,7 @@ class Sums:
             sketch=self.sketch + other.sketch,
             streams=added(self.streams, other.streams),
             replicas=added(self.replicas, other.replicas),
+            participants=added(self.participants, other.participants),
             counts=added(self.counts, other.counts),
             tallies=added(self.tallies, other.tallies),
             inputs=inputs,
@@ -132,7 +141,7 @@ class Sums:
         self.__dict__.update(state)
         if "sketch" not in state:  # a pickle of version 1, with an `Accumulator` under a plain tuple for each stream
             self.streams = {StreamKey(*key): sums.binned for key, sums in state["streams"].items()}
-            self.sketch, self.replicas = EventSketch(), {}
+            self.sketch, self.replicas, self.participants, self.attached = EventSketch(), {}, {}, {}
             upgrade(self)
 
     # These two are the only shortcuts to a higher layer.
@@ -176,6 +185,14 @@ class Sums:
         from netcumulants.sums.storage import save_sums
 
         save_sums(self, path)
+
+
+def reconfigured(sums: Sums, overrides: Mapping[str, Any] | None) -> tuple[Sums, Config]:
+    """With settings that leave the sums valid. A table that the overrides name is read again."""
+    config = with_overrides(sums.config, sums.fingerprint, overrides)
+    renewed = attached_paths(plain(normalise(Config, overrides or {}, Path.cwd())))
+    known = {path: text for path, text in sums.attached.items() if path not in renewed}
+    return replace(sums, config=plain(config), attached=attachments(plain(config), known)), config
 
 
 def upgrade(sums: Sums) -> None:

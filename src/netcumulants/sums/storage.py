@@ -26,7 +26,11 @@ SUMS_FILE, CHECKPOINT_FILE = "sums.npz", "checkpoint.npz"
 SUMS_FORMAT, CHECKPOINT_FORMAT = "netcumulants sums", "netcumulants checkpoint"
 FORMAT_VERSION = 2
 _PLAIN_FIELDS = ("config", "fingerprint", "notes", "counts", "skipped")
-_GROUPS = {"streams": "stream", "replicas": "replicas"}  # a field of `Sums`, and its word in the archive
+_GROUPS = {
+    "streams": "stream",
+    "replicas": "replicas",
+    "participants": "participants",
+}  # a field of `Sums`, and its word in the archive
 _DAMAGE = (ValueError, LookupError, TypeError, EOFError, NotImplementedError, zipfile.BadZipFile, zlib.error)
 
 
@@ -37,6 +41,7 @@ def write_archive(path: Path, kind: str, parts: Mapping[str, Sums]) -> None:
         header["parts"][name] = {
             **{key: getattr(sums, key) for key in _PLAIN_FIELDS},
             **{group: list(getattr(sums, group)) for group in _GROUPS},
+            "attached": sums.attached,
             "tallies": list(sums.tallies),
             "inputs": {identity: asdict(record) for identity, record in sums.inputs.items()},
         }
@@ -50,11 +55,10 @@ def write_archive(path: Path, kind: str, parts: Mapping[str, Sums]) -> None:
 
 
 def _read_part(archive: Any, place: int, part: Mapping[str, Any], version: int) -> Sums:
+    fields = [name for name in BinArrays._fields if version > 1 or name != "parts"]
     groups = {
         group: {
-            StreamKey(*key): BinnedSums.of(
-                BinArrays(*(archive[f"{place}/{word}{number}/{n}"] for n in BinArrays._fields))
-            )
+            StreamKey(*key): BinnedSums.of(BinArrays.of({n: archive[f"{place}/{word}{number}/{n}"] for n in fields}))
             for number, key in enumerate(part.get(group, ()))
         }
         for group, word in _GROUPS.items()
@@ -65,7 +69,7 @@ def _read_part(archive: Any, place: int, part: Mapping[str, Any], version: int) 
     if version == 1:
         upgrade(sums)
     else:
-        sums.sketch = EventSketch(*archive[f"{place}/sketch"])
+        sums.sketch, sums.attached = EventSketch(*archive[f"{place}/sketch"]), part["attached"]
     return sums
 
 

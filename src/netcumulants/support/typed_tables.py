@@ -6,7 +6,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from netcumulants.errors import EfficiencyError, NetcumulantsError
 from netcumulants.support.textfiles import NOT_UNICODE, UNDECODABLE, read_text
@@ -60,6 +60,10 @@ class Row:
         # Rounding makes 81.3% the very same number as 0.813.
         return float(f"{value / 100:.15g}") if percent else value
 
+    def percent(self, column: str) -> float:
+        """A number that is in percent, with or without the sign."""
+        return replace(self, cells={column: self.cells[column].removesuffix("%").strip()}).number(column)
+
     def interval(self, axis: str) -> tuple[float, float]:
         low, high = self.number(f"{axis}_low"), self.number(f"{axis}_high")
         if not low < high or math.isnan(low):
@@ -88,10 +92,15 @@ def _split(text: str, delimiter: str) -> list[tuple[int, list[str]]]:
 
 
 def read_rows(
-    path: str, required: Sequence[str], error_type: type[NetcumulantsError], aliases: Mapping[str, str] | None = None
+    path: str,
+    required: Sequence[str],
+    error_type: type[NetcumulantsError],
+    aliases: Mapping[str, str] | None = None,
+    text: str | None = None,
 ) -> tuple[int, list[str], list[Row]]:
-    """The header's line, the names of the columns, and the rows."""
-    text, required = read_text(path, error_type), [column_name(_clean(name), {}) for name in required]
+    """The header's line, the names of the columns, and the rows. `text` stands in for the file."""
+    text = read_text(path, error_type) if text is None else text
+    required = [column_name(_clean(name), {}) for name in required]
     for delimiter in _DELIMITERS:
         lines = _split(text, delimiter)
         headers = ([column_name(cell, aliases or {}) for cell in cells] for _, cells in lines[:100])

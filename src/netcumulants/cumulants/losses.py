@@ -1,0 +1,128 @@
+"""Losses that are not binomial. Undoing them is a linear map of the efficiency-corrected moments."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from fractions import Fraction
+
+import numpy as np
+
+from netcumulants.cumulants.series import SeriesSpace
+from netcumulants.support.arrays import Array
+
+
+class Losses(ABC):
+    """Moments are given about a centre: they are those of m·exp(-θ·centre)."""
+
+    def __init__(self, space: SeriesSpace) -> None:
+        self.space = space
+
+    @abstractmethod
+    def undo(self, moments: Array, centre: Array) -> Array: ...
+
+    @abstractmethod
+    def redo(self, moments: Array, centre: Array) -> Array: ...
+
+    def corrected(self, cumulants: Array) -> Array:
+        moments, centre = self.space.centred_moments(cumulants)
+        return self.space.log(self.undo(moments, centre)) + self.space.of_linear(centre)
+
+    def jacobian(self, cumulants: Array) -> Array:
+        """(corrected terms, terms), for one series of cumulants."""
+        moments, centre = self.space.centred_moments(cumulants)
+        _, inverse = self.space.log_and_inverse(self.undo(moments, centre))
+        return np.asarray(self.space.multiplier(inverse) @ self.undo(self.space.multiplier(moments).T, centre).T)
+
+
+def gaussian_moments(spread: float, order: int) -> list[Fraction]:
+    """E[ξ^k] from k = 0, for mean 1."""
+    moments = [Fraction(1), Fraction(1)]
+    for k in range(2, order + 1):
+        moments.append(moments[-1] + (k - 1) * Fraction(spread) ** 2 * moments[-2])
+    return moments
+
+
+def urn_moments(kept: float, total: float, step: int, order: int) -> list[Fraction]:
+    """E[ξ^k] from k = 0 for Pólya's urn: step +1 gives beta-binomial losses, and -1 hypergeometric ones."""
+    white, balls = Fraction(kept), Fraction(total)
+    ratios = [(white + step * i) / (balls + step * i) * balls / white for i in range(order)]
+    return [math.prod(ratios[:k], start=Fraction(1)) for k in range(order + 1)]
+
+
+def _newton_coefficients(values: Sequence[Fraction]) -> list[float]:
+    """Δ^j values[0] / j!. They cancel to many digits, hence the fractions."""
+    return [
+        float(sum((-1) ** (j - k) * math.comb(j, k) * values[k] for k in range(j + 1)) / math.factorial(j))
+        for j in range(len(values))
+    ]
+
+
+class SharedFactor(Losses):
+    """All of an event's efficiencies share a factor ξ, which multiplies factorial moments of degree k by E[ξ^k].
+
+    `counts` is (counts, variables): what a particle of each count adds to the variables. Its rows are independent.
+    """
+
+    def __init__(self, space: SeriesSpace, counts: Array, moments: Sequence[Fraction]) -> None:
+        super().__init__(space)
+        # With t = exp(θ·x) - 1 for each count, Σ t ∂/∂t multiplies each factorial moment by its degree.
+        slopes = np.tensordot(np.linalg.pinv(counts).T, space.derivatives, 1)
+        self._degree = (space.multiplier(space.one - space.exp_linear(-counts)) @ slopes).sum(axis=0)
+        self._forward = _newton_coefficients(moments[: space.order + 1])
+        self._backward = _newton_coefficients([1 / moment for moment in moments[: space.order + 1]])
+
+    def _scaled(self, moments: Array, centre: Array, coefficients: Sequence[float]) -> Array:
+        """Newton's series g(D) = Σ_j c_j D(D-1)...(D-j+1) in the degree D, which never leaves the centre."""
+        of_centre = centre @ self._degree[:, self.space.linear].T
+        total, falling = moments.copy(), moments
+        for j, coefficient in enumerate(coefficients[1:]):
+            falling = falling @ self._degree.T - j * falling + self.space.multiply(of_centre, falling)
+            total += coefficient * falling
+        return total
+
+    def undo(self, moments: Array, centre: Array) -> Array:
+        return self._scaled(moments, centre, self._backward)
+
+    def redo(self, moments: Array, centre: Array) -> Array:
+        return self._scaled(moments, centre, self._forward)
+
+
+class FittedResponse(Losses):
+    """The moment expansion: each observed moment is fitted as a polynomial of the true counts.
+
+    `true` and `observed` are (rows, counts) of an embedding sample, and `events` says how often each row occurred.
+    With `corrected`, the sums have had the binomial correction, at the sample's mean efficiency.
+    """
+
+    def __init__(
+        self, space: SeriesSpace, counts: Array, true: Array, observed: Array, events: Array, corrected: bool
+    ) -> None:
+        super().__init__(space)
+        efficiency = (events @ observed) / (events @ true) if corrected else np.ones(len(counts))
+        seen = observed @ space.log(space.one + (space.exp_linear(counts) - space.one) / efficiency[:, None])
+        self._true_centre = np.average(true @ counts, axis=0, weights=events)
+        self._seen_centre = np.average(seen[:, space.linear], axis=0, weights=events)
+        self.true_range = (true @ counts).min(axis=0), (true @ counts).max(axis=0)
+        root = np.sqrt(events / events.sum())[:, None]
+        causes = root * space.exp_linear(true @ counts - self._true_centre)
+        effects = root * space.exp(seen - space.of_linear(self._seen_centre))
+        scale = np.maximum(np.linalg.norm(causes, axis=0), 1e-300)
+        response, _, rank, _ = np.linalg.lstsq(causes / scale, effects / scale, rcond=1e-11)
+        if rank < math.comb(len(counts) + space.order, space.order):
+            raise ValueError(f"it has too few different true counts for order {space.order}")
+        if np.linalg.matrix_rank(response, rtol=1e-12) < rank:
+            raise ValueError("its observed counts do not tell the true ones apart")
+        self._response = response / scale[:, None] * scale
+        self._inverse = np.linalg.pinv(response, 1e-12) / scale[:, None] * scale
+
+    def _mapped(self, moments: Array, centre: Array, before: Array, matrix: Array, after: Array) -> Array:
+        space = self.space
+        mapped = space.multiply(moments, space.exp_linear(centre - before)) @ matrix
+        mapped[..., 0] = moments[..., 0]
+        return space.multiply(mapped, space.exp_linear(after - centre))
+
+    def undo(self, moments: Array, centre: Array) -> Array:
+        return self._mapped(moments, centre, self._seen_centre, self._inverse, self._true_centre)
+
+    def redo(self, moments: Array, centre: Array) -> Array:
+        return self._mapped(moments, centre, self._true_centre, self._response, self._seen_centre)

@@ -1,0 +1,85 @@
+"""Runs of neighbouring multiplicity bins, and the cumulants of each."""
+
+import math
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from netcumulants.cumulants.binned import BinArrays, recentred_powers
+from netcumulants.cumulants.series import SeriesSpace
+from netcumulants.support.arrays import Array
+
+Estimator = Literal["unbiased", "plugin"]
+
+
+def pool_starts(counts: Array, min_events: float) -> Array:
+    """Where each pool starts when neighbouring bins are joined until it holds `min_events`. A count may be negative."""
+    passed = np.concatenate([[0], np.cumsum(counts)])
+    highest, starts = np.maximum.accumulate(passed), [0]
+    while True:
+        stop = int(np.searchsorted(highest, passed[starts[-1]] + min_events))
+        if stop >= len(counts) or passed[-1] - passed[stop] < min_events:
+            return np.array(starts)
+        starts.append(stop)
+
+
+def _unbiased(space: SeriesSpace, count: Array, powers: Array) -> Array:
+    """Σ_k (-1)^(k+1) e_k / (k·C(n,k)), with the elementary symmetric e_k from Newton's identities."""
+    elementary = [np.broadcast_to(space.one, powers[:, 0].shape)]
+    total, subsets = np.zeros_like(powers[:, 0]), np.ones(len(count))
+    for k in range(1, min(space.order, int(count.min())) + 1):
+        terms = ((-1) ** i * space.multiply(elementary[k - 1 - i], powers[:, i]) for i in range(k))
+        elementary.append(sum(terms, np.zeros_like(total)) / k)
+        subsets = subsets * (count - k + 1) / k
+        total += (-1) ** (k + 1) * elementary[k] / (k * subsets[:, None])
+    return total
+
+
+class Pools(NamedTuple):
+    """The sums of (m - 1)^j in each pool, about its own mean.
+
+    Weighting bins or removing pile-up changes each event's m linearly, so the unbiased estimator still applies.
+    """
+
+    events: Array
+    weight: Array  # in the bin-width average
+    centre: Array
+    powers: Array
+
+    @classmethod
+    def of(
+        cls, space: SeriesSpace, arrays: BinArrays, rows: Array, starts: Array, weights: Array | None = None
+    ) -> "Pools":
+        count, shift, powers = arrays.count[rows], arrays.shift[rows], arrays.powers[rows]
+        sizes, events = np.diff(starts, append=len(rows)), np.add.reduceat(count, starts)
+        centre = np.add.reduceat(count[:, None] * shift + powers[:, 0, space.linear], starts) / events[:, None]
+        powers, weight = recentred_powers(space, count, powers, np.repeat(centre, sizes, axis=0) - shift), events
+        if weights is not None:
+            weight = np.add.reduceat(count * weights, starts)
+            powers *= _rising_powers(space, weights * np.repeat(events / weight, sizes))
+        return cls(events, weight, centre, np.add.reduceat(powers, starts))
+
+    def without(self, space: SeriesSpace, removed: Array) -> "Pools":
+        """Less some events, whose Σ m about the centres is `removed`. Each m - 1 becomes λ·(m - 1) + c."""
+        left = self.weight - removed[:, 0]
+        offset = (removed[:, :1] * space.one - removed) / left[:, None]
+        scaled = [self.events[:, None] * space.one]
+        scaled += list((self.powers * _rising_powers(space, self.weight / left)).swapaxes(0, 1))
+        offsets = [np.broadcast_to(space.one, offset.shape)]
+        powers = np.zeros_like(self.powers)
+        for j in range(1, space.order + 1):
+            offsets.append(space.multiply(offsets[-1], offset))
+            for i in range(j + 1):
+                powers[:, j - 1] += math.comb(j, i) * space.multiply(offsets[j - i], scaled[i])
+        return Pools(self.events, left, self.centre, powers)
+
+    def cumulants_and_inverse(self, space: SeriesSpace, estimator: Estimator) -> tuple[Array, Array]:
+        """ln⟨m⟩ as the estimator gives it, and 1/⟨m⟩ about the centre."""
+        plugin, inverse = space.log_and_inverse(space.one + self.powers[:, 0] / self.events[:, None])
+        cumulants = plugin if estimator == "plugin" else _unbiased(space, self.events, self.powers)
+        cumulants[:, space.linear] += self.centre
+        return cumulants, inverse
+
+
+def _rising_powers(space: SeriesSpace, factor: Array) -> Array:
+    return np.asarray(factor[:, None, None] ** np.arange(1, space.order + 1)[:, None])
