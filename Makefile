@@ -2,7 +2,7 @@ PYTHON ?= $(shell command -v python3.11 || command -v python3)
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-oldest lint hooks benchmark
+.PHONY: demo test test-oldest lint docs hooks benchmark
 
 demo: $(VENV)/.installed
 	$(BIN)/netcumulants demo --output demo
@@ -22,6 +22,9 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/lint-imports --no-cache --no-logo
 	$(BIN)/mypy
+
+docs: $(VENV)/.installed-dev
+	$(BIN)/sphinx-build --quiet --fail-on-warning --builder html docs docs/_site
 
 hooks: $(VENV)/.installed-dev
 	$(BIN)/pre-commit install

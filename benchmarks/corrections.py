@@ -129,12 +129,14 @@ def failures(events):
     return pd.DataFrame(rows, index=list(QUANTITIES)).T
 
 
-def main(events=80_000, experiments=150):
+def main(experiments=150):
     header = " | ".join(f"`{name}`" for name in QUANTITIES)
-    print(f"| Correction | Errors | {header} |\n{'|---' * 6}|")
+    print(f"| Correction | Events | Errors | {header} |\n{'|---' * 7}|")
     for name in CORRECTIONS:
+        events = 320_000 if name == "all three" else 80_000
         for kind, own in pulls(name, events, experiments).items():
-            print(f"| {name} | {kind} | {' | '.join(f'{p.mean():+.2f}, {p.std():.2f}' for p in own)} |", flush=True)
+            cells = " | ".join(f"{p.mean():+.2f}, {p.std():.2f}" for p in own)
+            print(f"| {name} | {events:,} | {kind} | {cells} |", flush=True)
     print(f"\n| Bias in % | {header} |\n{'|---' * 5}|")
     for label, cells in failures(2_000_000).iterrows():
         print(f"| {label} | {' | '.join(cells)} |")

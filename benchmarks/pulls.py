@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 import netcumulants as nc
+from netcumulants.config.basis import Basis
 from netcumulants.config.quantities import Quantities
 from netcumulants.cumulants.binned import BinnedSums
 from netcumulants.cumulants.kappa_sums import WeightedTracks, log_series
@@ -27,7 +28,10 @@ def pull_table(events, order, experiments, min_events=None, means=(5.0, 3.0), se
     config = nc.load_config(
         {"centrality": {"min_events": min_events}, "cumulants": {"variables": ["p"], "order": order, "ratios": ratios}}
     )
-    quantities, rng = Quantities(config.cumulants, {}), np.random.default_rng(seed)
+    quantities, rng = (
+        Quantities(config.cumulants, Basis(["p"], {}), series_space(1, order)),
+        np.random.default_rng(seed),
+    )
     # ln m adds over tracks, so an event's series follows from its two counts.
     one_of_each = WeightedTracks(
         np.arange(2), np.arange(2), np.array([[[1.0]], [[-1.0]]]), np.full((2, 1), 1 / EFFICIENCY)

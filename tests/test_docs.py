@@ -10,7 +10,7 @@ from pydantic import BaseModel
 
 import netcumulants as nc
 from netcumulants.cli import app
-from netcumulants.config import schema, settings
+from netcumulants.config import corrections, schema, settings
 from netcumulants.selection.variants import expand
 
 PAGES = [PROJECT / "README.md", *sorted((PROJECT / "docs").glob("*.md"))]
@@ -22,11 +22,11 @@ def blocks(page, language):
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "toml")], ids=lambda page: page.name)
 def test_config_examples_are_valid(page):
-    for block in blocks(page, "toml"):
+    for block in ["".join(blocks(page, "toml"))] if page.name == "tutorial.md" else blocks(page, "toml"):
         assert expand(nc.load_config(tomllib.loads(block)))
 
 
-@pytest.mark.parametrize("name", ["README.md", "docs/python.md"])
+@pytest.mark.parametrize("name", ["README.md", "docs/python.md", "docs/comparing.md"])
 def test_python_examples_run(name, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     nc.simulate("events.root", 300)
@@ -38,10 +38,11 @@ def test_every_key_and_option_is_documented():
     reference, manual = (PROJECT / "docs" / "config.md").read_text(), "".join(page.read_text() for page in PAGES)
     models = [
         m
-        for module in (schema, settings)
+        for module in (schema, settings, corrections)
         for m in vars(module).values()
         if isinstance(m, type) and issubclass(m, BaseModel)
     ]
+    reference += (PROJECT / "docs" / "comparing.md").read_text()
     assert not [key for model in models for key in model.model_fields if not re.search(rf"[`\[.]{key}\b", reference)]
     commands = typer.main.get_command(app).commands.values()
     options = {option.opts[0] for command in commands for option in command.params if option.opts[0].startswith("--")}

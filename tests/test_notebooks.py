@@ -7,7 +7,9 @@ from helpers import PROJECT
 
 
 @pytest.mark.parametrize("path", sorted((PROJECT / "notebooks").glob("*.ipynb")), ids=lambda path: path.stem)
-def test_the_notebook_runs_and_draws(path, tmp_path):
+def test_the_notebook_runs_and_draws(path, tmp_path, request, monkeypatch):
+    if "STAR_TABLES" in path.read_text():
+        monkeypatch.setenv("STAR_TABLES", str(request.getfixturevalue("public")))
     copy = tmp_path / path.name
     copy.write_bytes(path.read_bytes())
     command = [sys.executable, "-c", "from nbclient.cli import main; main()", "--inplace", copy]

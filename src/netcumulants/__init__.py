@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from netcumulants.jobs.conversion import convert
     from netcumulants.jobs.merging import merge
     from netcumulants.jobs.running import run
+    from netcumulants.results.comparing import Comparison, compare
     from netcumulants.results.result import Result
     from netcumulants.selection import (
         acceptance_mask,
@@ -43,6 +44,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Accumulator",
     "Analysis",
+    "Comparison",
     "ConfigError",
     "Cumulants",
     "Detector",
@@ -57,6 +59,7 @@ __all__ = [
     "acceptance_mask",
     "calibrate",
     "canonical_cumulants",
+    "compare",
     "convert",
     "correct_nonbinomial",
     "correct_pileup",
@@ -98,6 +101,7 @@ _HOMES = {
     "jobs.merging": "merge",
     "jobs.running": "run",
     "io.reading": "iterate_events read_events",
+    "results.comparing": "Comparison compare",
     "results.result": "Result",
     "selection": "acceptance_mask multiplicity nsigma nsigma_masks rejection_masks resolve_overlaps "
     "simulate_losses simulate_signals tof_nsigma track_charges track_efficiency",

@@ -14,6 +14,7 @@ from netcumulants.support.arrays import Array
 
 HADRONS = ("pion", "kaon", "proton")
 HADRON_CODES = (211, 321, 2212)
+MIXED_KAONS = (130, 310)
 _NUCLEON_MASS_IN_NUCLEUS = 0.9315
 _FIRST_NUCLEUS_CODE = 1_000_000_000
 _ALIASES = {
@@ -66,6 +67,15 @@ class Species:
         return (self.charge > 0) - (self.charge < 0)
 
     @property
+    def baryon_number(self) -> int:
+        return _carried(self.pdg)[0]
+
+    @property
+    def strangeness(self) -> int:
+        """K0S and K0L have none that is definite, and count as 0."""
+        return _carried(self.pdg)[1]
+
+    @property
     def keys(self) -> list[SpeciesKey]:
         """The keys that name this species, the most specific first."""
         by_family = [SpeciesKey(self.family, self.sign), SpeciesKey(self.family)]
@@ -75,6 +85,21 @@ class Species:
         if self.family != "other":
             return self.family + ("+" if self.charge > 0 else "-")
         return f"PDG {self.pdg}" if self.pdg else f"unknown code {self.code}"
+
+
+@cache
+def _carried(code: int) -> tuple[int, int]:
+    """B and S. A code is 10LZZZAAAI for a nucleus with L hyperons, and else has its quarks before the last digit."""
+    sign, digits = (code > 0) - (code < 0), f"{abs(code):010d}"
+    if abs(code) >= _FIRST_NUCLEUS_CODE:
+        return sign * int(digits[6:9]), -sign * int(digits[2])
+    first, heavier, lighter = map(int, digits[6:9])
+    if first:
+        return sign, -sign * (first, heavier, lighter).count(3)
+    if not heavier or code in MIXED_KAONS:
+        return 0, 0
+    # In the particle, as opposed to its antiparticle, the heavier flavour has positive charge.
+    return 0, sign * (-1) ** (heavier + 1) * ((heavier == 3) - (lighter == 3))
 
 
 @cache

@@ -8,7 +8,7 @@ from netcumulants.analysis.filling import Filler
 from netcumulants.analysis.idle import check_idle
 from netcumulants.analysis.plan import Demand, Plan
 from netcumulants.analysis.reading import Reading
-from netcumulants.analysis.requests import Requests
+from netcumulants.analysis.requests import Requests, check_stated
 from netcumulants.analysis.weighers import prepare_weighers
 from netcumulants.config.attachments import attachments
 from netcumulants.config.fingerprint import IF_KNOWN, digest, fingerprint
@@ -44,16 +44,19 @@ class Analysis:
         self.config = config = load_config(config)
         variants = expand(config)
         self._attached = attachments(plain(config), {})
-        Requests(config, variants, self._attached)
+        space = Requests(config, variants, self._attached).space
         self._notes = check_idle(config, variants)
         weighers, notes = prepare_weighers(config, [variant for variant in variants if not variant.shares_sums])
         demands = [Demand(weigher.picker, weigher.variables, weigher.efficiency.columns) for weigher in weighers]
-        self.plan, self.filler = Plan(demands, config.input, config.centrality), Filler(config, weighers)
+        self.plan, self.filler = Plan(demands, config.input, config.centrality), Filler(config, weighers, space)
         self._notes += notes + [f"{key} is mapped, but nothing uses it" for key in self.plan.idle_columns]
         if config.input.counts:
             check_counts(config, weighers, self.plan)
         self._fingerprint, self._plain_config = fingerprint(config), plain(config)
         self._fingerprint |= corrected_meanings(config, variants) | _sample_identities(variants)
+        if space.cut:
+            names = ", ".join(space.name(term, config.cumulants.variables) for term in space.listing)
+            self._fingerprint["what cumulants.quantities and the ratios need"] = names
 
     def empty(self) -> Sums:
         """Start a total.
@@ -67,7 +70,7 @@ class Analysis:
         >>> nc.Analysis({}).empty()
         <Sums of 0 events for 1 selections and stages>
         """
-        replicas = self.filler.replicator.empty(self.config.cumulants)
+        replicas = self.filler.replicator.empty(self.filler.space)
         return Sums(
             self._plain_config,
             self._fingerprint,
@@ -121,6 +124,7 @@ def add_source(
     advance: Callable[[float], None] | None = None,
 ) -> None:  # fmt: skip
     """Add entries of an input to `sums`. `advance` hears of the work that each chunk was."""
+    check_stated(analysis.config.collision, source.collision, source.path)
     reading = Reading(analysis.plan, source, advance)
     analysis.filler.fill(sums, reading.batches(start, stop))
     sums.counts = added(sums.counts, reading.counts)

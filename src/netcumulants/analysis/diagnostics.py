@@ -1,12 +1,18 @@
-"""What a run records about its PID besides the cumulants: purities, and the dE/dx and nσ histograms."""
+"""What a run records about its particles besides the cumulants: purities, PID signals, and suspect species."""
 
 import numpy as np
 
+from netcumulants.io.batch import SPECIES
 from netcumulants.selection.picking import Picker
 from netcumulants.selection.tracks import Tracks
-from netcumulants.species import HADRONS, TRUTH, Hypothesis
+from netcumulants.selection.weights import Weigher
+from netcumulants.species import HADRONS, MIXED_KAONS, TRUTH, Hypothesis
+from netcumulants.sums.state import CAUTION, FASTER_NUCLEONS, SLOW_NUCLEONS
 from netcumulants.sums.tallies import DEDX, NSIGMA, TRUE_FAMILIES, empty_histogram
 from netcumulants.support.arrays import Array
+
+# In GeV/c for each nucleon.
+_SLOW, _FORWARD = 0.15, 0.6
 
 
 def pid_histograms(picker: Picker, tracks: Tracks) -> dict[str, Array]:
@@ -37,4 +43,24 @@ def purity_counts(picker: Picker, tracks: Tracks) -> Array:
         true = inside & (tracks.true_hypothesis == hypothesis.value)
         selected = identified & (true if by_truth else picker.passing(tracks, hypothesis))
         counts[hypothesis] = [np.count_nonzero(mask) for mask in (true, selected, selected & true)]
+    return counts
+
+
+def species_cautions(weigher: Weigher, tracks: Tracks) -> dict[str, int]:
+    """The counts behind the warnings about strangeness and spectators."""
+    counts = {}
+    if any("strangeness" in own.carried for own in weigher.variables):
+        text = (
+            "the input has K0S or K0L, which do not say whether they were K⁰ or its antiparticle, so S leaves them out"
+        )
+        counts[CAUTION + text] = int(any(kind.pdg in MIXED_KAONS for kind in tracks.species))
+    lowest = (weigher.picker.settings.acceptance.pt or (0,))[0]
+    if lowest < _SLOW and weigher.picker.method.reads_truth and SPECIES in tracks.batch.tracks:
+        nucleons = np.array([kind.baryon_number * (not kind.strangeness) for kind in tracks.species])
+        forward = (nucleons > 0).take(tracks.kind(TRUTH)) & weigher.selected(tracks)[TRUTH]
+        index = np.flatnonzero(forward)
+        size = nucleons.take(tracks.kind(TRUTH)[index])
+        pt = np.where(np.abs(tracks.pz[index]) > _FORWARD * size, tracks.pt[index] / size, np.inf)
+        counts[SLOW_NUCLEONS] = int(size[pt < _SLOW].sum())
+        counts[FASTER_NUCLEONS] = int(size[(pt >= _SLOW) & (pt < 2 * _SLOW)].sum())
     return counts

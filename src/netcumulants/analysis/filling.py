@@ -4,15 +4,17 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from netcumulants.analysis.diagnostics import pid_histograms, purity_counts
+from netcumulants.analysis.checking import Checker
+from netcumulants.analysis.diagnostics import pid_histograms, purity_counts, species_cautions
 from netcumulants.analysis.event_hashes import event_hashes
 from netcumulants.analysis.reading import ESTIMATOR
 from netcumulants.analysis.replicas import Replicator
 from netcumulants.analysis.series_buffer import SeriesBuffer
 from netcumulants.config.schema import Config
-from netcumulants.config.streams import NOMINAL, VOLUME, StreamKey
+from netcumulants.config.streams import CORRECTED, MEASURED, NOMINAL, VOLUME, StreamKey
 from netcumulants.cumulants.binned import BinnedSums
 from netcumulants.cumulants.resampling import shares_by_key
+from netcumulants.cumulants.series import SeriesSpace
 from netcumulants.io.batch import EventBatch, regrouped
 from netcumulants.selection.centrality import edge_bins, event_bins
 from netcumulants.selection.tracks import Tracks
@@ -29,11 +31,12 @@ _SLICE_TRACKS = 100_000
 
 
 class Filler:
-    def __init__(self, config: Config, weighers: Sequence[Weigher]) -> None:
-        self._config, self._weighers = config, weighers
+    def __init__(self, config: Config, weighers: Sequence[Weigher], space: SeriesSpace) -> None:
+        self._config, self._weighers, self.space = config, weighers, space
         self._partners = partners([weigher.variant for weigher in weighers])
         self._subsamples = config.cumulants.subsamples * config.bootstraps
         self._needs_every_bin = bool(config.values_of("corrections.pileup.fraction"))
+        self._checker = Checker(weighers[0], config.cumulants.variables) if config.output.checks else None
         self.replicator = Replicator(weighers)
         self._named_codes = {
             code: f"the variable {name} names the PDG code {code}, which no particle has"
@@ -46,7 +49,13 @@ class Filler:
         settings = self._config.cumulants
         keys = [weigher.variant.key(stage) for weigher in self._weighers for stage in weigher.variant.summed_stages]
         return {
-            key: BinnedSums(len(settings.variables), settings.order, key in self._partners, subsamples=self._subsamples)
+            key: BinnedSums(
+                len(settings.variables),
+                settings.order,
+                key in self._partners,
+                subsamples=self._subsamples,
+                cut=self.space.cut,
+            )
             for key in keys
         }
 
@@ -82,6 +91,10 @@ class Filler:
             if own := sums.participants.get(weigher.variant.sums_key(VOLUME)):
                 own.fill(bins[mask], own.space.of_linear(npart[mask, None]), None, None, frequency[mask], shares[mask])
         self._tally(sums, tracks)
+        if self._checker:
+            first = self._weighers[0].variant
+            seen = MEASURED if MEASURED in first.summed_stages else CORRECTED
+            self._checker.fill(sums, tracks, bins, buffer.latest(first.key(seen))[:, self.space.linear])
         self.replicator.fill(sums.replicas, tracks, bins)
 
     def _tally(self, sums: Sums, tracks: Tracks) -> None:
@@ -106,6 +119,7 @@ class Filler:
             counts |= {
                 f"{TREATED}{what} in {weigher.variant.selection}": n for what, n in weigher.treated(tracks).items()
             }
+        counts |= species_cautions(nominal[0], tracks) if tracks.has_truth else {}
         for code, note in self._named_codes.items():
             tracks.effects[note] += any(kind.pdg == code for kind in tracks.species)
         counts |= {EFFECT + note: count for note, count in tracks.effects.items()}

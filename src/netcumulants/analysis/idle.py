@@ -8,9 +8,10 @@ from typing import Any
 from pydantic import BaseModel
 
 from netcumulants.config.fingerprint import flatten
-from netcumulants.config.schema import Config, CumulantSettings
-from netcumulants.config.settings import Efficiency, Settings
+from netcumulants.config.schema import Config, CumulantSettings, Figure
+from netcumulants.config.settings import Acceptance, Efficiency, Settings, Windowed
 from netcumulants.config.streams import NOMINAL
+from netcumulants.config.variables import resolve_variable
 from netcumulants.cumulants.class_estimate import default_min_events
 from netcumulants.errors import ConfigError
 from netcumulants.selection.pid.methods import pid_method
@@ -56,14 +57,21 @@ def _idle_efficiency(efficiency: Efficiency) -> Iterator[tuple[str, str]]:
         yield from ((f"{where}.labels.{word}", "it is no species or charge") for word in factor.labels.keys() - words)
 
 
+def _replaced(settings: Settings, cumulants: CumulantSettings) -> list[str]:
+    windows = [resolve_variable(name, settings.variables).window for name in cumulants.variables]
+    return [key for key in Acceptance.model_fields if all(window and getattr(window, key) for window in windows)]
+
+
 def _idle(settings: Settings, cumulants: CumulantSettings) -> dict[str, str]:
     """Why each of the keys that differ from their defaults does nothing."""
     method = pid_method(settings.pid)
-    used = {*cumulants.variables, *re.findall(r"\w+", " ".join(cumulants.ratios))}
+    used = {*cumulants.variables, *re.findall(r"\w+", " ".join(cumulants.formulas.values()))}
+    used |= {own.of for own in settings.variables.values() if isinstance(own, Windowed) and isinstance(own.of, str)}
     used |= {str(settings.corrections.volume.reference)} if settings.corrections.volume else set()
     reasons = [
         *_idle_detector(settings, method),
         *_idle_efficiency(settings.efficiency),
+        *((f"acceptance.{key}", "every variable has its own") for key in _replaced(settings, cumulants)),
         *((f"pid.{key}", f"the method {settings.pid.method} does not use it here") for key in method.idle_keys()),
         *((f"variables.{name}", "cumulants.variables does not list it") for name in settings.variables.keys() - used),
     ]
@@ -76,7 +84,7 @@ def _idle_in_the_run(config: Config) -> Iterator[str]:
         reasons["centrality"] = "there is no estimator"
     if not centrality.bin_width_correction:
         reasons["centrality.min_events"] = "bin_width_correction is false"
-    if not config.cumulants.ratios:
+    if not config.cumulants.formulas:
         reasons["cumulants.ratio_convention"] = "there are no ratios"
     if not config.bootstraps:
         reasons["cumulants.subsamples"] = 'errors is not "bootstrap"'
@@ -86,7 +94,7 @@ def _idle_in_the_run(config: Config) -> Iterator[str]:
         )
     for name, figure in config.figures.items():
         unused = [] if figure.kind == "scan" else ["scan", "centrality_class"]
-        unused += ["selections", "stages", "quantities"] * (figure.kind == "pid")
+        unused += [key for key in Figure.model_fields if key not in ("kind", "title")] * (figure.kind == "pid")
         reasons |= {f"figures.{name}.{key}": f"the kind is {figure.kind}" for key in unused}
     changed = _changed(config)
     if centrality.min_events == default_min_events(config.cumulants.order):

@@ -36,7 +36,9 @@ def _envelope(demands: Sequence[Demand], settings: Input) -> Envelope:
     codes = [kind.pdg for kind in standard_species() if kind.pdg and any(v.weight(kind) for v in variables)]
     codes += [code for variable in variables for code in variable.codes]
     acceptances = (demand.picker.settings.acceptance for demand in demands)
-    return Envelope.around(acceptances, settings.rapidity_shift, any_charged, codes)
+    return Envelope.around(
+        acceptances, settings.rapidity_shift, any_charged, codes, (name for v in variables for name in v.carried)
+    )
 
 
 def _in_use(name: str) -> ConfigError:
@@ -71,8 +73,11 @@ class Plan:
         self._needs = _needs(demands, Layout("", settings.tracks, settings.events), centrality)
 
     def needs(self, source: Source) -> Needs:
-        """A known layout has columns that the config does not map."""
-        return _needs(self._demands, source.layout, self.centrality) if source.parts else self._needs
+        """A known layout has columns that the config does not map. The checks use the run, if there is one."""
+        if not source.parts:
+            return self._needs
+        needs = _needs(self._demands, source.layout, self.centrality)
+        return Needs(needs.events | ({"run"} & source.layout.events.keys()), needs.tracks)
 
     def notes(self, source: Source) -> list[str]:
         counted = self.centrality.counted
@@ -98,7 +103,11 @@ class Plan:
         used |= set(column_formula(self.input.keep_tracks).names if self.input.keep_tracks else ())
         return [
             *(f"input.tracks.{name}" for name in tracks if name not in roles | used | self._needs.tracks),
-            *(f"input.events.{name}" for name in events if name not in EVENT_ROLES | used | self._needs.events),
+            *(
+                f"input.events.{name}"
+                for name in events
+                if name not in EVENT_ROLES | used | {"run"} | self._needs.events
+            ),
         ]
 
     @cached_property

@@ -13,7 +13,7 @@ from netcumulants.config.corrections import Nonbinomial
 from netcumulants.config.schema import Config
 from netcumulants.config.settings import Settings
 from netcumulants.config.streams import MEASURED, final_stage
-from netcumulants.config.variables import BUILT_IN
+from netcumulants.config.variables import BUILT_IN, resolve_variable
 from netcumulants.cumulants.losses import FittedResponse, Losses, SharedFactor, gaussian_moments, urn_moments
 from netcumulants.cumulants.series import SeriesSpace
 from netcumulants.errors import ConfigError
@@ -83,9 +83,9 @@ def reference_matrix(name: str, basis: Basis, space: SeriesSpace) -> Array:
     return np.array([basis.term(f"f[{name}^{n}]", space) for n in range(1, space.order + 1)])
 
 
-def _check_reference(name: str, config: Config, settings: Settings, basis: Basis) -> None:
+def _check_reference(name: str, config: Config, settings: Settings) -> None:
     branch, counts = config.centrality.branch, config.input.counts
-    counted = [kind for kind, weight in zip(basis.species([name]), basis.weights([name])[1], strict=True) if weight]
+    counted = resolve_variable(name, settings.variables)
     # A stored multiplicity is taken to be what its name says.
     usual = re.search(r"refmult[23]?", (config.centrality.column or "").lower())
     if (branch and branch in (name, *(counts[name].branch if name in counts else ()))) or (
@@ -101,9 +101,16 @@ def recipe_of(
     variant: Variant, config: Config, space: SeriesSpace, calibration: Calibration | None, texts: Mapping[str, str]
 ) -> Recipe:
     settings, losses, reference = variant.settings, None, None
-    corrections, basis = settings.corrections, Basis(config.cumulants.variables, settings.variables)
+    corrections, basis = (
+        settings.corrections,
+        Basis(config.cumulants.variables, settings.variables, settings.acceptance),
+    )
     stage = "nonbinomial"
     try:
+        if corrections.nonbinomial and not space.is_whole:
+            raise ValueError(
+                "it needs every cumulant up to the order, and cumulants.quantities left some out of the sums"
+            )
         if (model := corrections.nonbinomial) and (path := model.response):
             corrected = final_stage(variant.summed_stages) != MEASURED
             losses = _response(path, texts[path], basis, space, list(settings.variables), corrected)
@@ -114,7 +121,7 @@ def recipe_of(
             _check_pileup(config, settings)
         stage = "volume"
         if (volume := corrections.volume) and volume.reference:
-            _check_reference(volume.reference, config, settings, basis)
+            _check_reference(volume.reference, config, settings)
             reference = reference_matrix(volume.reference, basis, space)
         elif volume and volume.method == "glauber":
             if calibration is None:

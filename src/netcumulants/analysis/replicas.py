@@ -5,10 +5,10 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from netcumulants.analysis.series_buffer import check_memory
-from netcumulants.config.schema import CumulantSettings
 from netcumulants.config.streams import StreamKey
 from netcumulants.cumulants.binned import BinnedSums
 from netcumulants.cumulants.kappa_sums import log_series
+from netcumulants.cumulants.series import SeriesSpace
 from netcumulants.selection.tracks import Tracks
 from netcumulants.selection.variants import replica_counts
 from netcumulants.selection.weights import Weigher
@@ -20,8 +20,8 @@ class Replicator:
         self._counts = replica_counts([weigher.variant for weigher in weighers])
         self._weighers = weighers
 
-    def empty(self, settings: CumulantSettings) -> dict[StreamKey, BinnedSums]:
-        return {key: BinnedSums(len(settings.variables), settings.order, with_errors=False) for key in self._counts}
+    def empty(self, space: SeriesSpace) -> dict[StreamKey, BinnedSums]:
+        return {key: BinnedSums(space.variables, space.order, with_errors=False, cut=space.cut) for key in self._counts}
 
     def fill(self, replicas: Mapping[StreamKey, BinnedSums], tracks: Tracks, bins: Array) -> None:
         """Each replica of each bin gets a row of its own."""

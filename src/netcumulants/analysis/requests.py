@@ -5,10 +5,14 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 
 from netcumulants.analysis.recipes import Recipe, recipe_of
+from netcumulants.collision import Collision, mixture_of
+from netcumulants.config.basis import Basis
 from netcumulants.config.calibration import Calibration
-from netcumulants.config.quantities import Quantities
-from netcumulants.config.schema import Config
+from netcumulants.config.quantities import Quantities, needed_terms
+from netcumulants.config.schema import Config, StatedCollision, Style
+from netcumulants.config.settings import Windowed
 from netcumulants.config.streams import NOMINAL
+from netcumulants.cumulants.series import SeriesSpace, check_size, cut_to, series_space
 from netcumulants.errors import ConfigError
 from netcumulants.selection.pid.methods import pid_method
 from netcumulants.selection.variants import Variant, partners
@@ -21,11 +25,46 @@ def _require_known(where: str, kind: str, asked: Iterable[str] | None, known: It
             raise ConfigError(f"{where}: there is no {kind} {name!r}; there are {', '.join(names[:30]) or 'none'}")
 
 
-class Requests:
-    """How sums become numbers. A ratio, correction, figure or export that cannot be made is refused."""
+def _basis(config: Config, variant: Variant) -> Basis:
+    return Basis(config.cumulants.variables, variant.settings.variables, variant.settings.acceptance)
 
-    def __init__(self, config: Config, variants: list[Variant], texts: Mapping[str, str]) -> None:
+
+def _meaning(variant: Variant) -> str:
+    """The same for variants whose variables have the same relations."""
+    variables = variant.settings.variables
+    return repr(
+        (variables, any(isinstance(own, Windowed) for own in variables.values()) and variant.settings.acceptance)
+    )
+
+
+def _space_for(config: Config, variants: Sequence[Variant]) -> SeriesSpace:
+    """With chosen quantities, the series is cut to the terms that they and the corrections need."""
+    settings, needed = config.cumulants, set[tuple[int, ...]]()
+    size = len(settings.variables), settings.order
+    try:
+        if settings.quantities is None or any(variant.settings.corrections.nonbinomial for variant in variants):
+            check_size(*size)
+            return series_space(*size)
+        for variant in {_meaning(variant): variant for variant in variants}.values():
+            needed.update(needed_terms(settings, basis := _basis(config, variant)))
+            for name in config.values_of("corrections.volume.reference"):
+                needed.update(basis.polynomial(f"f[{name}^{settings.order}]"))
+        return series_space(*size, cut_to(*size, needed))
+    except ValueError as error:
+        raise ConfigError(f"cumulants: {error}") from None
+
+
+class Requests:
+    """How sums become numbers. A ratio, correction, figure or export that cannot be made is refused.
+
+    `space` is that of the sums, if they exist already.
+    """
+
+    def __init__(
+        self, config: Config, variants: list[Variant], texts: Mapping[str, str], space: SeriesSpace | None = None
+    ) -> None:
         self._config, self._texts, centrality = config, texts, config.centrality
+        self.space = space or _space_for(config, variants)
         self.calibration = Calibration(centrality, texts) if centrality.calibration else None
         if self.calibration and centrality.reweight:
             self.calibration.trigger_weights(np.zeros(1))
@@ -40,15 +79,26 @@ class Requests:
         check_outputs(config, variants, self.quantities(variants[0]).names, classes)
 
     def quantities(self, variant: Variant) -> Quantities:
-        if (key := repr(variant.settings.variables)) not in self._quantities:
-            self._quantities[key] = Quantities(self._config.cumulants, variant.settings.variables)
+        if (key := _meaning(variant)) not in self._quantities:
+            self._quantities[key] = Quantities(self._config.cumulants, _basis(self._config, variant), self.space)
         return self._quantities[key]
 
     def recipe(self, variant: Variant) -> Recipe:
         if (key := repr(variant.key(""))) not in self._recipes:
-            space = self.quantities(variant).space
-            self._recipes[key] = recipe_of(variant, self._config, space, self.calibration, self._texts)
+            self.quantities(variant)
+            self._recipes[key] = recipe_of(variant, self._config, self.space, self.calibration, self._texts)
         return self._recipes[key]
+
+
+def check_style(where: str, style: Style, quantities: Sequence[str], series: Sequence[str]) -> None:
+    for chosen in (style.quantities, style.y_range, style.log_y):
+        _require_known(where, "quantity", chosen if isinstance(chosen, list | dict) else None, quantities)
+    _require_known(f"{where}.labels", "quantity or series", style.labels, [*quantities, *series])
+    for name in quantities:
+        y_range = style.y_range.get(name) if isinstance(style.y_range, dict) else style.y_range
+        is_log = name in style.log_y if isinstance(style.log_y, list) else style.log_y
+        if (is_log and y_range and y_range[0] <= 0) or (style.log_x and style.x_range and style.x_range[0] <= 0):
+            raise ConfigError(f"{where}: the range of a logarithmic axis must start above 0")
 
 
 def check_outputs(config: Config, variants: list[Variant], names: Sequence[str], classes: int) -> None:
@@ -57,7 +107,7 @@ def check_outputs(config: Config, variants: list[Variant], names: Sequence[str],
     for name, figure in config.figures.items():
         where = f"figures.{name}"
         _require_known(where, "selection", figure.selections, selections)
-        _require_known(where, "quantity", figure.quantities, names)
+        check_style(where, figure, names, [*selections, *(stage for variant in nominal for stage in variant.stages)])
         shown = [variant for variant in nominal if variant.selection in (figure.selections or selections)]
         _require_known(where, "stage", figure.stages, (stage for variant in shown for stage in variant.stages))
         if figure.kind == "scan":
@@ -73,3 +123,8 @@ def check_outputs(config: Config, variants: list[Variant], names: Sequence[str],
     if hepdata := config.output.hepdata:
         _require_known("output.hepdata", "selection", hepdata.selections, selections)
         _require_known("output.hepdata", "quantity", hepdata.quantities, names)
+
+
+def check_stated(stated: StatedCollision, found: Collision, path: str) -> None:
+    if mixture_of([Collision(stated.system, stated.energy), found]):
+        raise ConfigError(f"[collision] says {Collision(stated.system, stated.energy)}, but {path} holds {found}")

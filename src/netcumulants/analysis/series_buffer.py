@@ -41,6 +41,9 @@ class SeriesBuffer:
         self._series[key][self._current] = log_series(self._space, len(kept), tracks)
         self._kept[key][self._current] = kept
 
+    def latest(self, key: StreamKey) -> Array:
+        return self._series[key][self._current]
+
     def flush(self) -> None:
         held, self._current = self._current.stop, slice(0, 0)
         filled = len(np.union1d(self._bins[:held], next(iter(self._streams.values())).arrays.bin))

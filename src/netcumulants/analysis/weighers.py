@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from netcumulants.analysis.responses import prepare_unfolding
 from netcumulants.config.schema import Config
-from netcumulants.config.variables import resolve_variable
+from netcumulants.config.variables import around, resolve_variable
 from netcumulants.selection.centrality import overlaps_estimator
 from netcumulants.selection.efficiency.lookups import LookupCache
 from netcumulants.selection.efficiency.model import EfficiencyModel
@@ -12,7 +12,6 @@ from netcumulants.selection.picking import Picker
 from netcumulants.selection.pid.unfolding import Unfolding
 from netcumulants.selection.variants import Variant
 from netcumulants.selection.weights import Weigher
-from netcumulants.species import from_pdg, standard_species
 
 
 def prepare_weighers(config: Config, variants: Sequence[Variant]) -> tuple[list[Weigher], list[str]]:
@@ -21,13 +20,15 @@ def prepare_weighers(config: Config, variants: Sequence[Variant]) -> tuple[list[
     unfoldings: dict[str, Unfolding] = {}
     weighers = []
     for variant in variants:
-        settings, picker, unfolding = variant.settings, Picker(variant.settings), None
+        variables = [resolve_variable(name, variant.settings.variables) for name in config.cumulants.variables]
+        acceptance = around([variable.acceptance(variant.settings.acceptance) for variable in variables])
+        settings = variant.settings.model_copy(update={"acceptance": acceptance})
+        picker, unfolding = Picker(settings), None
         if picker.method.needs_response:
             key = repr((settings.pid, settings.detector, settings.acceptance, settings.pid.response and settings.cuts))
             if key not in unfoldings:
                 unfoldings[key] = prepare_unfolding(picker, config.input, f"selection {variant.selection}")
             unfolding = unfoldings[key]
-        variables = [resolve_variable(name, settings.variables) for name in config.cumulants.variables]
         weighers.append(Weigher(variant, variables, picker, EfficiencyModel(settings.efficiency, lookups), unfolding))
     notes = [note for unfolding in unfoldings.values() for note in unfolding.notes]
     notes += [note for weigher in weighers for note in weigher.check_bins()]
@@ -37,9 +38,7 @@ def prepare_weighers(config: Config, variants: Sequence[Variant]) -> tuple[list[
 def _overlap_notes(estimator: str | None, weighers: Sequence[Weigher]) -> list[str]:
     overlapping = []
     for weigher in weighers:
-        named = [from_pdg(code) for variable in weigher.variables for code in variable.codes]
-        measured = [s for s in (*standard_species(), *named) if any(v.weight(s) for v in weigher.variables)]
-        if overlaps_estimator(estimator, weigher.variant.settings.acceptance, measured):
+        if any(overlaps_estimator(estimator, weigher.variant.settings.acceptance, v) for v in weigher.variables):
             overlapping.append(weigher.variant.selection)
     names = ", ".join(dict.fromkeys(overlapping))
     note = f"the centrality estimator {estimator} overlaps the particles measured in {names}"

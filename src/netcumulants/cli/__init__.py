@@ -39,8 +39,10 @@ app = typer.Typer(
 
 for command in (
     analyse.demo,
+    analyse.init,
     analyse.run,
     analyse.merge,
+    analyse.compare,
     analyse.calibrate,
     events.simulate,
     events.convert,

@@ -1,5 +1,6 @@
 """The commands that make a result."""
 
+import shlex
 from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated, Any
@@ -67,7 +68,7 @@ def merge(
     output: OutputFolder,
     percentiles: Annotated[str | None, typer.Option(metavar="0,10,...", help="New classes, by percentile.")] = None,
     edges: Annotated[str | None, typer.Option(metavar="10,50,...", help="New classes, by fixed edges.")] = None,
-    ratio: Annotated[list[str] | None, typer.Option(help="A ratio to add. Repeat it for more.")] = None,
+    ratio: Annotated[list[str] | None, typer.Option(help="A ratio to add, or NAME=RATIO. Repeat it for more.")] = None,
     config: Annotated[Path | None, typer.Option(help="Settings to change, as a whole or partial config.")] = None,
 ) -> None:
     """Add the sums of several jobs. It can re-bin centrality and add ratios, and reads no events."""
@@ -82,8 +83,54 @@ def merge(
         overrides = merged(overrides, {"centrality": classes})
     if ratio:
         earlier = merged(nc.load_sums(folders[0]).config, overrides)["cumulants"]["ratios"]
-        overrides = merged(overrides, {"cumulants": {"ratios": list(dict.fromkeys([*earlier, *ratio]))}})
+        named = dict(earlier) if isinstance(earlier, dict) else {text: text for text in earlier}
+        named |= {(name or text).strip(): text.strip() for name, _, text in (own.rpartition("=") for own in ratio)}
+        is_plain = all(name == text for name, text in named.items()) and not isinstance(earlier, dict)
+        overrides = merged(overrides, {"cumulants": {"ratios": list(named) if is_plain else named}})
     show(nc.merge(folders, overrides, output=output), output)
+
+
+def init(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to write analysis.toml.")] = Path(),
+    template: Annotated[
+        str | None, typer.Option(help="paper, lossless_pid, starter, net_proton_data, star_picodst or full_chain.")
+    ] = None,
+    file: Annotated[str | None, typer.Option("--from", metavar="FILE", help="Fit the mapping to this file.")] = None,
+) -> None:
+    """Write a working config, with the files that it needs."""
+    from netcumulants.jobs import templates
+
+    names, notes = templates.init(folder, template, file)
+    for note in notes:
+        say(f"warning: {note}")
+    print(f"Wrote {', '.join(names)} in {folder}. Next:")
+    print(f"    netcumulants run {shlex.quote(str(folder / names[0]))}{'' if file else ' FILE...'} --output out")
+
+
+def compare(
+    folders: Annotated[list[Path], typer.Argument(metavar="DIR...", help="Output folders of runs or merges.")],
+    output: OutputFolder,
+    label: Annotated[list[str] | None, typer.Option(help="One for each folder. Equal ones form a series.")] = None,
+    quantity: Annotated[list[str] | None, typer.Option(help="What to draw. Repeat it for more.")] = None,
+    centrality: Annotated[str | None, typer.Option(metavar="0-5%", help="The class to draw against energy.")] = None,
+    selection: Annotated[str | None, typer.Option(help="By default the first of each result.")] = None,
+    published: Annotated[list[str] | None, typer.Option(metavar="QUANTITY=FILE", help="Points to overlay.")] = None,
+    config: Annotated[Path | None, typer.Option(help="A TOML file with these and further settings.")] = None,
+) -> None:
+    """Put results side by side, against energy and against centrality."""
+    if not all("=" in text for text in published or ()):
+        raise nc.ConfigError('--published takes a quantity and a file, as in "c[p]=table.yaml"')
+    points = [dict(zip(("quantity", "file"), text.split("=", 1), strict=True)) for text in published or ()]
+    settings: dict[str, Any] = {
+        "quantities": quantity,
+        "centrality": centrality,
+        "selection": selection,
+        "published": points,
+    }
+    chosen = {key: value for key, value in settings.items() if value}
+    for warning in nc.compare(folders, label or None, config=config, output=output, **chosen).warnings:
+        say(f"warning: {warning}")
+    print(f"Wrote {output / 'cumulants.csv'}, the figures and {output / 'hepdata'}")
 
 
 def calibrate(

@@ -1,44 +1,49 @@
 """What can be said in terms of an analysis's variables: other variables, terms of ratios, and counts."""
 
-import re
-from collections import defaultdict
+import itertools
+import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from netcumulants.config.settings import Acceptance
 from netcumulants.config.variables import Definition, resolve_variable, weight_table
+from netcumulants.cumulants.ratios import Terms
 from netcumulants.cumulants.series import SeriesSpace
-from netcumulants.species import Species, from_pdg, standard_species, unknown
+from netcumulants.species import from_pdg, standard_species, unknown
 from netcumulants.support.arrays import Array
 
-TERM = re.compile(r"(c|f|skellam)\[([^\[\]]*)\]")
-_FACTOR = re.compile(r"([A-Za-z]\w*)(?:\^([1-9]\d?))?")
+
+def _regions(windows: Sequence[Acceptance]) -> Array:
+    """(regions, windows): each different set of windows that a particle can be in."""
+    by_axis = []
+    for ranges in zip(*(dict(window).values() for window in windows), strict=True):
+        edges = sorted({-math.inf, math.inf, *(edge for bounds in ranges for edge in bounds or ())})
+        steps = itertools.pairwise(edges)
+        by_axis.append({tuple(not b or (b[0] <= low and high <= b[1]) for b in ranges) for low, high in steps})
+    return np.unique([np.all(cell, axis=0) for cell in itertools.product(*by_axis)], axis=0)
 
 
-def parse_factors(text: str) -> dict[str, int]:
-    """``Q^2*p`` as {"Q": 2, "p": 1}."""
-    powers: dict[str, int] = defaultdict(int)
-    for factor in text.replace(" ", "").split("*"):
-        if (match := _FACTOR.fullmatch(factor)) is None:
-            raise ValueError(f"cannot read {factor!r}; write terms such as c[p^2] or c[Q*p]")
-        powers[match[1]] += int(match[2] or 1)
-    return powers
+def _are_counts(weights: Array) -> bool:
+    return bool(np.isin(weights, (0, 1)).all() and weights.sum(axis=1).max() <= 1)
 
 
-class Basis:
-    def __init__(self, variables: Sequence[str], definitions: Mapping[str, Definition]) -> None:
-        self.variables, self._definitions = list(variables), definitions
+class Basis(Terms):
+    def __init__(
+        self, variables: Sequence[str], definitions: Mapping[str, Definition], acceptance: Acceptance | None = None
+    ) -> None:
+        super().__init__(variables)
+        self.definitions, self._acceptance = definitions, acceptance or Acceptance()
 
-    def species(self, names: Sequence[str] = ()) -> list[Species]:
-        """One of each kind that the variables, or these others, can tell apart."""
-        codes = (code for name in (*self.variables, *names) for code in resolve_variable(name, self._definitions).codes)
-        others = [unknown("", charge) for charge in (1, -1, 2, -2)]
-        return [*standard_species()[:-2], *others, *map(from_pdg, sorted(set(codes)))]
-
-    def weights(self, names: Sequence[str]) -> tuple[Array, Array]:
-        """What each of `species` adds to the variables, and to these others."""
-        variables = [resolve_variable(name, self._definitions) for name in (*self.variables, *names)]
-        table = weight_table(variables, self.species(names))
+    def weights(self, names: Sequence[str] = ()) -> tuple[Array, Array]:
+        """What a particle adds to the variables, and to these others, for each kind and region that they tell apart."""
+        variables = [resolve_variable(name, self.definitions) for name in (*self.variables, *names)]
+        codes = sorted({code for variable in variables for code in variable.telling_codes})
+        species = [*standard_species()[:-2], *(unknown("", charge) for charge in (1, -1, 2, -2)), *map(from_pdg, codes)]
+        table = weight_table(variables, species)
+        if any(variable.window for variable in variables):
+            regions = _regions([variable.acceptance(self._acceptance) for variable in variables])
+            table = (regions[:, None] * table).reshape(-1, len(variables))
         return table[:, : len(self.variables)], table[:, len(self.variables) :]
 
     def _form(self, own: Array, weights: Array, what: str) -> Array:
@@ -53,39 +58,23 @@ class Basis:
         own, wanted = self.weights([name])
         return bool(np.linalg.matrix_rank(np.hstack([own, wanted])) == np.linalg.matrix_rank(own))
 
-    def factors(self, text: str) -> list[tuple[Array, int]]:
-        """A term as Π (form·variables - offset), which stands for a sum of cumulants."""
-        if (match := TERM.fullmatch(text)) is None:
-            raise ValueError(f"{text} is not a term c[...], f[...] or skellam[...]")
-        kind, powers = match[1], parse_factors(match[2])
+    def forms(self, kind: str, powers: dict[str, int]) -> list[tuple[Array, int]]:
         own, wanted = self.weights(list(powers))
         if kind == "skellam":
             weights = np.prod(wanted ** np.array(list(powers.values())), axis=1)
-            return [(self._form(own, weights, f"the mean that {text} needs (such as p_sum for p)"), 0)]
+            return [(self._form(own, weights, "the mean that skellam[...] needs (such as p_sum for p)"), 1)]
         if kind == "f" and not _are_counts(wanted):
-            raise ValueError(f"{text} needs counts of separate species, such as p_plus and p_minus")
-        forms = [self._form(own, weights, name) for name, weights in zip(powers, wanted.T, strict=True)]
-        # A factorial cumulant has the falling factorial x(x-1)(x-2)... in the place of each power.
-        return [(form, i * (kind == "f")) for form, n in zip(forms, powers.values(), strict=True) for i in range(n)]
-
-    def polynomial(self, text: str, order: int) -> dict[tuple[int, ...], float]:
-        """A term's coefficient on each cumulant, by that cumulant's powers."""
-        if len(factors := self.factors(text)) > order:
-            raise ValueError(f"{text} needs order = {len(factors)}")
-        polynomial = {(0,) * len(self.variables): 1.0}
-        for form, offset in factors:
-            product: dict[tuple[int, ...], float] = defaultdict(float)
-            for powers, coefficient in polynomial.items():
-                product[powers] -= offset * coefficient
-                for place, weight in enumerate(form):
-                    product[tuple(n + (i == place) for i, n in enumerate(powers))] += weight * coefficient
-            polynomial = {powers: value for powers, value in product.items() if value}
-        return polynomial
+            raise ValueError("f[...] needs counts of separate species, such as p_plus and p_minus")
+        return [(self._form(own, w, name), n) for (name, n), w in zip(powers.items(), wanted.T, strict=True)]
 
     def term(self, text: str, space: SeriesSpace) -> Array:
         """A term's coefficients on the cumulants."""
-        coefficients = np.zeros(space.size)
-        for powers, value in self.polynomial(text, space.order).items():
+        coefficients, polynomial = np.zeros(space.size), self.polynomial(text)
+        if (order := max(map(sum, polynomial), default=0)) > space.order:
+            raise ValueError(f"{text} needs order = {order}")
+        for powers, value in polynomial.items():
+            if powers not in space.position:
+                raise ValueError(f"cumulants.quantities left {text} out of the sums, so it needs a new run")
             coefficients[space.position[powers]] = value
         return coefficients
 
@@ -101,7 +90,3 @@ class Basis:
                 "not give them: add counts to cumulants.variables, such as p_plus beside p"
             )
         return np.asarray(np.round(found, 12))
-
-
-def _are_counts(weights: Array) -> bool:
-    return bool(np.isin(weights, (0, 1)).all() and weights.sum(axis=1).max() <= 1)

@@ -21,6 +21,8 @@ from netcumulants.support.arrays import Array
 
 def _form(key: str) -> Callable[[Species], float]:
     """What each species adds to a count."""
+    if key in ("B", "S"):
+        raise ValueError(f"counts.{key} would be of many species: name it after one, such as p or k")
     if key in BUILT_IN:
         return resolve_variable(key, {}).weight
     name, sign = parse_species(key)
@@ -54,9 +56,15 @@ class CountBasis:
         return np.array([[form(kind) for kind in species] for form in self._forms])
 
     def check(self, name: str, variable: Variable, corrected: bool) -> None:
-        species = [*standard_species(), *self.species, *map(from_pdg, variable.codes), unknown("", 1), unknown("", -1)]
+        species = [
+            *standard_species(),
+            *self.species,
+            *map(from_pdg, variable.telling_codes),
+            unknown("", 1),
+            unknown("", -1),
+        ]
         forms, wanted = self._on(species).T, weight_table([variable], species)
-        if not np.allclose(forms @ np.linalg.lstsq(forms, wanted, rcond=None)[0], wanted):
+        if variable.window or not np.allclose(forms @ np.linalg.lstsq(forms, wanted, rcond=None)[0], wanted):
             raise ConfigError(f"the variable {name} does not follow from the counts {', '.join(self._keys)}")
         if corrected and weight_table([variable], self.species)[~self.determined].any():
             raise ConfigError(

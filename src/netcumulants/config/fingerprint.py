@@ -24,6 +24,7 @@ _IRRELEVANT: dict[str, Any] = {
     "cumulants": True,
     "corrections": True,
     "baselines": True,
+    "collision": True,
     "systematics": True,
     "figures": True,
     "output": True,
@@ -51,6 +52,7 @@ def sum_settings(config: Config) -> dict[str, Any]:
     tables = config.model_dump(exclude=_IRRELEVANT, exclude_defaults=True)
     for override in (*tables.get("selections", {}).values(), *tables.get("variations", {}).values()):
         override.pop("corrections", None)
+        override.pop("label", None)
     settings = flatten(tables)
     settings |= {SUBSAMPLE_SUMS: config.cumulants.subsamples} if config.bootstraps else {}
     settings |= {NPART_SUMS: "kept"} if config.keeps_npart else {}
@@ -110,6 +112,7 @@ def fingerprint(config: Config) -> dict[str, str]:
     scanned = {f"scans.{name}.values": scan.key for name, scan in config.scans.items()}
     settings = sum_settings(config)
     digests = {key: digest(scanned.get(key, key), value) for key, value in settings.items()}
+    digests |= {f"{IF_KNOWN}collision.{key}": digest(key, value) for key, value in config.collision if value}
     return digests | {IF_KNOWN + name: text for item in settings.items() for name, text in _hidden_details(*item)}
 
 

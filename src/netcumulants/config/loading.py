@@ -4,21 +4,23 @@ import difflib
 import os
 import tomllib
 from collections.abc import Iterator, Mapping, Sequence
+from numbers import Real
 from pathlib import Path
 from typing import Any, Literal, TypeVar, get_args, get_origin
 
 import numpy as np
 from pydantic import BaseModel, ValidationError
 
-from netcumulants.config.basis import Basis
+from netcumulants.config.completion import completed_cumulants
 from netcumulants.config.schema import Config, CumulantSettings
-from netcumulants.config.settings import Settings
-from netcumulants.config.variables import BUILT_IN
+from netcumulants.config.settings import Factor, Settings
+from netcumulants.config.toml_errors import explained
 from netcumulants.errors import ConfigError
 from netcumulants.support.textfiles import NOT_UNICODE, UNDECODABLE, read_text
 
 ConfigLike = Config | Mapping[str, Any] | str | os.PathLike[str]
 PATH_KEYS = ("table", "file", "files", "sample", "bad_runs_file", "calibration", "response")
+_FORMS = ("list_type", "dict_type", "bool_type")
 _Model = TypeVar("_Model", bound=BaseModel)
 
 
@@ -45,8 +47,26 @@ def _absolute(value: Any, folder: Path) -> Any:
     return value
 
 
+def _with_constant(table: Any) -> Any:
+    """An efficiency, its key ``value`` or its formula may be a plain number."""
+
+    def is_number(value: Any) -> bool:
+        return isinstance(value, Real) and not isinstance(value, bool)
+
+    table = {"value": table} if is_number(table) else table
+    if not isinstance(table, Mapping):
+        return table
+    keys = [key for key in table if str(key).strip().lower() in ("value", "formula")]
+    if len(keys) != 1 or not is_number(number := table[keys[0]]):
+        return table
+    if not 0 < number <= 1:
+        raise ConfigError(f"an efficiency must be above 0 and at most 1, not {number}")
+    return {key: value for key, value in table.items() if key not in keys} | {"formula": repr(float(number))}
+
+
 def normalise(model: type[BaseModel], data: Any, folder: Path) -> Any:
     """Put known keys and choices in lower case, and make paths absolute."""
+    data = _with_constant(data) if issubclass(model, Factor) else data
     if not isinstance(data, Mapping):
         return data
     out: dict[Any, Any] = {}
@@ -61,6 +81,8 @@ def normalise(model: type[BaseModel], data: Any, folder: Path) -> Any:
         choice = any(get_origin(a) is Literal for a in _annotations(model.model_fields[key].annotation))
         if nested and by_name and isinstance(value, Mapping):
             value = {name: normalise(nested, item, folder) for name, item in value.items()}
+        elif nested and isinstance(value, list):
+            value = [normalise(nested, item, folder) for item in value]
         elif nested:
             value = normalise(nested, value, folder)
         elif key in PATH_KEYS:
@@ -82,7 +104,8 @@ def validated(model: type[_Model], data: Any, where: str) -> _Model:
     try:
         return model.model_validate(data)
     except ValidationError as error:
-        problem = min(error.errors(), key=lambda item: item["type"] != "extra_forbidden")
+        # Where a key takes several forms, the complaint that matters is about the one that was given.
+        problem = min(error.errors(), key=lambda item: (item["type"] != "extra_forbidden", item["type"] in _FORMS))
     key = ".".join(str(part) for part in problem["loc"] if "[" not in str(part))
     if problem["type"] == "extra_forbidden":
         known = _known_keys(model, problem["loc"][:-1])
@@ -95,17 +118,18 @@ def validated(model: type[_Model], data: Any, where: str) -> _Model:
     raise ConfigError(f"{where}: {key}: {message}")
 
 
-def read_toml(path: str) -> dict[str, Any]:
+def read_toml(path: str, model: type[BaseModel] = Config) -> dict[str, Any]:
     """The file's tables, with paths made absolute."""
+    text = read_text(path)
     try:
-        data = tomllib.loads(read_text(path))
+        data = tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise ConfigError(f"{path} is not valid TOML: {error}") from None
+        raise ConfigError(f"{path} is not valid TOML: {explained(str(error), text)}") from None
     if not data:
         raise ConfigError(f"{path} holds no settings")
     if UNDECODABLE in str(data):
         raise ConfigError(f"{path}: a key or value {NOT_UNICODE}")
-    return dict(normalise(Config, data, Path(path).absolute().parent))
+    return dict(normalise(model, data, Path(path).absolute().parent))
 
 
 def load_config(config: ConfigLike) -> Config:
@@ -138,21 +162,10 @@ def load_config(config: ConfigLike) -> Config:
     for scan in loaded.scans.values():
         if scan.key.rpartition(".")[2] in PATH_KEYS:
             scan.values[:] = _absolute(scan.values, folder)
-    return _with_references(loaded, where)
-
-
-def _with_references(config: Config, where: str) -> Config:
-    """A volume correction's reference joins the variables, unless it follows from them."""
-    variables = list(config.cumulants.variables)
-    for name in config.values_of("corrections.volume.reference"):
-        if (name in BUILT_IN or name in config.variables) and not Basis(variables, config.variables).spans(name):
-            variables.append(name)
-    if variables == config.cumulants.variables:
-        return config
-    settings = validated(
-        CumulantSettings, config.cumulants.model_dump(exclude_unset=True) | {"variables": variables}, where
-    )
-    return config.model_copy(update={"cumulants": settings})
+    if changes := completed_cumulants(loaded):
+        settings = validated(CumulantSettings, loaded.cumulants.model_dump(exclude_unset=True) | changes, where)
+        return loaded.model_copy(update={"cumulants": settings})
+    return loaded
 
 
 def plain(value: Any) -> Any:

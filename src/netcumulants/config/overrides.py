@@ -83,9 +83,10 @@ def _efficiency_tables(base: Efficiency, override: Mapping[str, Any]) -> tuple[d
 
 def overridden(base: Settings, override: Mapping[str, Any], where: str) -> Settings:
     tables = {name: _as_dict(getattr(base, name)) for name in Settings.model_fields}
-    # A variable is redefined whole, not weight by weight.
-    for name in override.get("variables") or ():
-        tables["variables"].pop(name, None)
+    # A variable is redefined whole, not weight by weight. Its window can change alone.
+    for name, change in (override.get("variables") or {}).items():
+        if not (isinstance(change, Mapping) and change.keys() == {"acceptance"}):
+            tables["variables"].pop(name, None)
     if isinstance(override.get("efficiency"), Mapping):
         tables["efficiency"], change = _efficiency_tables(base.efficiency, override["efficiency"])
         override = {**override, "efficiency": change}

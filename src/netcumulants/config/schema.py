@@ -1,21 +1,31 @@
 """The tables of a config that hold for the whole run."""
 
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import AfterValidator, Field, field_validator, model_validator
 
+from netcumulants.collision import system_name
 from netcumulants.config.counts import CountBasis
-from netcumulants.config.fields import Edges, Finite, Formula, Name, Positive, Section, Strings, Whole
+from netcumulants.config.fields import Edges, Finite, FiniteRange, Formula, Name, Positive, Section, Strings, Whole
 from netcumulants.config.settings import Settings
 from netcumulants.cumulants.class_estimate import default_min_events
 from netcumulants.cumulants.resampling import SUBSAMPLES
 from netcumulants.cumulants.series import check_size
+from netcumulants.errors import ConfigError
 from netcumulants.species import HADRON_CODES, HADRONS, from_pdg, parse_species
 from netcumulants.support.expressions import column_formula
 
 COUNTED_ESTIMATORS = ("refmult", "refmult2", "refmult3")
 _B_BIN_FM = 0.01
+
+
+def _system(text: str) -> str:
+    try:
+        return system_name(text)
+    except ConfigError as error:
+        raise ValueError(str(error)) from None
 
 
 class Column(Section):
@@ -101,6 +111,11 @@ class Input(Section):
         return self
 
 
+class StatedCollision(Section):
+    system: Annotated[str, AfterValidator(_system)] | None = None
+    energy: Positive | None = None
+
+
 class Centrality(Section):
     estimator: Literal["refmult", "refmult2", "refmult3", "npart", "b"] | None = None
     branch: str | None = None
@@ -158,14 +173,26 @@ class CumulantSettings(Section):
     variables: Strings = Field(default_factory=lambda: ["Q", "p", "k"])
     order: Whole = 2
     estimator: Literal["unbiased", "plugin"] = "unbiased"
-    ratios: Strings = Field(default_factory=list)
+    quantities: Annotated[Strings, Field(min_length=1)] | None = None
+    ratios: Strings | dict[Name, str] = Field(default_factory=list)
     ratio_convention: Literal["ratio-of-averages", "average-of-ratios"] = "ratio-of-averages"
     errors: Literal["delta", "fixed-bins", "bootstrap"] = "delta"
     subsamples: Whole = 64
 
+    @property
+    def named_ratios(self) -> dict[str, str]:
+        return dict(self.ratios) if isinstance(self.ratios, dict) else {text: text for text in self.ratios}
+
+    @property
+    def formulas(self) -> dict[str, str]:
+        """All that is asked for, by name."""
+        return {text: text for text in self.quantities or ()} | self.named_ratios
+
     @model_validator(mode="after")
     def _within_limits(self) -> Self:
-        check_size(len(self.variables), self.order)
+        check_size(len(self.variables), self.order, 1 if self.quantities else None)
+        if len(self.named_ratios) < len(self.ratios):
+            raise ValueError("a ratio is listed twice")
         if self.subsamples not in SUBSAMPLES:
             raise ValueError(f"subsamples must be one of {', '.join(map(str, SUBSAMPLES))}")
         if len(set(self.variables)) < len(self.variables):
@@ -203,20 +230,32 @@ class Baselines(Section):
     canonical: Canonical | None = None
 
 
-class Figure(Section):
-    kind: Literal["centrality", "scan", "comparison", "pid"] = "centrality"
+class Style(Section):
+    """The keys that every figure has. A table of ranges is by quantity."""
+
     title: str = ""
+    quantities: Strings | None = None
+    labels: dict[str, str] = Field(default_factory=dict)
+    text: str | None = None
+    x_label: str | None = None
+    x_range: FiniteRange | None = None
+    y_range: FiniteRange | dict[str, FiniteRange] | None = None
+    log_x: bool | None = None
+    log_y: bool | Strings = False
+
+
+class Figure(Style):
+    kind: Literal["centrality", "scan", "comparison", "pid"] = "centrality"
     selections: Strings | None = None
     stages: Strings | None = None
-    quantities: Strings | None = None
     scan: str | None = None
     centrality_class: Annotated[Whole, Field(ge=0)] | None = None
 
 
 class Hepdata(Section):
     comment: str
-    reaction: str = "AU AU --> CHARGED X"
-    energy: Positive
+    reaction: str | None = None
+    energy: Positive | None = None
     selections: Strings | None = None
     quantities: Strings | None = None
 
@@ -224,7 +263,27 @@ class Hepdata(Section):
 class Output(Section):
     title: str = "Mixed cumulants"
     root: bool = False
+    checks: bool = True
     hepdata: Hepdata | None = None
+
+
+class Published(Section):
+    file: str
+    quantity: str
+    label: str | None = None
+    column: str | None = None
+    where: dict[str, str | Finite] = Field(default_factory=dict)
+
+    @property
+    def name(self) -> str:
+        return self.label or Path(self.file).stem
+
+
+class ComparisonSettings(Style):
+    centrality: str | None = None
+    selection: str | None = None
+    published: list[Published] = Field(default_factory=list)
+    hepdata: Hepdata = Field(default_factory=lambda: Hepdata(comment="Cumulants, compared by netcumulants."))
 
 
 FileStem = Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_-]{0,80}$")]
@@ -234,6 +293,7 @@ class Config(Settings):
     """A whole config. Make one with `load_config`."""
 
     netcumulants_version: str | None = None
+    collision: StatedCollision = Field(default_factory=StatedCollision)
     input: Input = Field(default_factory=Input)
     centrality: Centrality = Field(default_factory=Centrality)
     cumulants: CumulantSettings = Field(default_factory=CumulantSettings)

@@ -3,7 +3,16 @@
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, PlainSerializer, WrapValidator, field_validator, model_validator
+from pydantic import (
+    AfterValidator,
+    Discriminator,
+    Field,
+    PlainSerializer,
+    Tag,
+    WrapValidator,
+    field_validator,
+    model_validator,
+)
 
 from netcumulants.config.corrections import Corrections
 from netcumulants.config.fields import (
@@ -25,6 +34,7 @@ from netcumulants.support.expressions import SUBSCRIPT, SUM, column_formula
 from netcumulants.support.limits import MAX_REPLICAS
 
 SOURCE_KEYS = ("table", "branch", "formula", "file", "objects", "function")
+QUANTUM_NUMBERS = ("charge", "baryon_number", "strangeness")
 RESPONSE_SOURCE_KEYS = ("table", "sample", "function")
 # Each is the module of that name in selection/pid/methods.
 PidMethodName = Literal["truth", "cuts", "two-step", "response", "identity"]
@@ -220,7 +230,7 @@ class Efficiency(Factor):
 
 def _variable_weights(weights: dict[str, float] | str) -> dict[str, float] | str:
     if isinstance(weights, dict):
-        for key in weights.keys() - {"charge"}:
+        for key in weights.keys() - set(QUANTUM_NUMBERS):
             if parse_species(key).name == "charged":
                 raise ValueError("use the key charge, which multiplies every particle's electric charge")
         if not any(weights.values()):
@@ -228,6 +238,22 @@ def _variable_weights(weights: dict[str, float] | str) -> dict[str, float] | str
     return weights
 
 
+Weights = Annotated[dict[str, Finite] | str, AfterValidator(_variable_weights)]
+
+
+class Windowed(Section):
+    of: Weights
+    acceptance: Acceptance
+
+
+def _kind_of_variable(value: Any) -> str:
+    has_window = isinstance(value, Windowed) or (isinstance(value, Mapping) and value.keys() & {"of", "acceptance"})
+    return "[window]" if has_window else "[weights]"  # error messages leave out what is in brackets
+
+
+OwnVariable = Annotated[
+    Annotated[Windowed, Tag("[window]")] | Annotated[Weights, Tag("[weights]")], Discriminator(_kind_of_variable)
+]
 VariableName = Annotated[str, Field(pattern=r"^[A-Za-z][A-Za-z0-9_]{0,30}$")]
 
 
@@ -238,6 +264,4 @@ class Settings(Section):
     pid: Pid = Field(default_factory=Pid)
     efficiency: Efficiency = Field(default_factory=Efficiency)
     corrections: Corrections = Field(default_factory=Corrections)
-    variables: dict[VariableName, Annotated[dict[str, Finite] | str, AfterValidator(_variable_weights)]] = Field(
-        default_factory=dict
-    )
+    variables: dict[VariableName, OwnVariable] = Field(default_factory=dict)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from netcumulants.cumulants.bin_kernels import add_events, recentre_powers, recentre_products, spread_by_label
-from netcumulants.cumulants.series import SeriesSpace, check_size, series_space
+from netcumulants.cumulants.series import Cut, SeriesSpace, check_size, series_space
 from netcumulants.support.arrays import Array
 from netcumulants.support.indexing import factorize
 
@@ -79,9 +79,16 @@ class BinnedSums:
     """The growing arrays behind an `Accumulator`, and behind each stream of an analysis."""
 
     def __init__(
-        self, variables: int, order: int, paired: bool = False, with_errors: bool = True, subsamples: int = 0
+        self,
+        variables: int,
+        order: int,
+        paired: bool = False,
+        with_errors: bool = True,
+        subsamples: int = 0,
+        cut: Cut = None,
     ) -> None:
-        check_size(variables, order)
+        check_size(variables, order, len(cut or ()))
+        self.cut = cut
         self.variables, self.order, self.paired, self.subsamples = variables, order, paired, subsamples
         terms = self.space.size
         self._used = 0
@@ -97,7 +104,7 @@ class BinnedSums:
         )
 
     @classmethod
-    def of(cls, arrays: BinArrays) -> Self:
+    def of(cls, arrays: BinArrays, cut: Cut = None) -> Self:
         """The inverse of `arrays`."""
         sums = cls(
             arrays.shift.shape[-1],
@@ -105,6 +112,7 @@ class BinnedSums:
             arrays.cross.shape[-1] > 0,
             arrays.outer.shape[-1] > 0,
             arrays.parts.shape[-2],
+            cut,
         )
         for name, array, empty in zip(BinArrays._fields, arrays, sums.arrays, strict=True):
             if array.shape != (len(arrays.bin), *empty.shape[1:]):
@@ -113,11 +121,11 @@ class BinnedSums:
         return sums
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return BinnedSums.of, (self.arrays,)
+        return BinnedSums.of, (self.arrays, self.cut)
 
     @property
     def space(self) -> SeriesSpace:
-        return series_space(self.variables, self.order)
+        return series_space(self.variables, self.order, self.cut)
 
     @property
     def arrays(self) -> BinArrays:
@@ -164,7 +172,7 @@ class BinnedSums:
 
     def __add__(self, other: "BinnedSums") -> "BinnedSums":
         larger, smaller = (self, other) if self.events >= other.events else (other, self)
-        total = BinnedSums.of(larger.arrays)
+        total = BinnedSums.of(larger.arrays, larger.cut)
         total.absorb(BinArrays(*(array.copy() for array in smaller.arrays)))
         return total
 

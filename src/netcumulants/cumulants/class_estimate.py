@@ -159,6 +159,17 @@ class ClassEstimate:
             total += (influence @ outer @ influence.swapaxes(1, 2)).sum(axis=0)
         return total
 
+    def pool_errors(self, terms: list[int]) -> Array:
+        """(pools, terms): those of each pool's own cumulants."""
+        quantities = Linearised(np.eye(self.space.size)[terms], np.zeros((len(self.starts), len(terms))))
+        variances = np.zeros((len(self.starts), len(terms)))
+        for places in self._blocks(len(self._rows)):
+            rows = self._rows[places]
+            influence = self.influence(quantities, places, self._arrays.shift[rows])
+            outer = unpack_symmetric(self.space, self._arrays.outer[rows])
+            np.add.at(variances, self._pool[places], (influence @ outer * influence).sum(axis=2))
+        return np.asarray(np.sqrt(np.maximum(variances, 0)) * (self.pool_weights.sum() / self.pool_weights)[:, None])
+
     def covariance_with(self, quantities: Linearised, partner: "ClassEstimate", partners: Linearised) -> Array:
         """Each quantity's covariance with the same one of these sums, or of those that they were paired with."""
         _, places, partner_places = np.intersect1d(self.bins, partner.bins, return_indices=True)

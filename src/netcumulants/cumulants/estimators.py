@@ -1,6 +1,7 @@
 """Cumulants by name, from an accumulator or straight from arrays."""
 
 import math
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
@@ -9,6 +10,8 @@ import numpy as np
 from netcumulants.cumulants.accumulator import Accumulator
 from netcumulants.cumulants.class_estimate import ClassEstimate, Errors, default_min_events
 from netcumulants.cumulants.pools import Estimator
+from netcumulants.cumulants.ratios import Terms, ratio_formula, value_and_slopes
+from netcumulants.cumulants.series import cumulant_name
 from netcumulants.support.arrays import Array, Jagged, PerEvent, PerTrack
 
 
@@ -33,6 +36,8 @@ class Cumulants(Mapping[str, float]):
         Their values and covariance matrix, in that order.
     events
         How many events they come from.
+    terms
+        What is known of the variables, for `ratio`.
 
     Examples
     --------
@@ -45,6 +50,7 @@ class Cumulants(Mapping[str, float]):
     vector: Array
     covariance: Array
     events: int
+    terms: Terms | None = None
 
     def _place(self, name: str) -> int:
         if name not in self.names:
@@ -80,6 +86,42 @@ class Cumulants(Mapping[str, float]):
         """
         place = self._place(name)
         return float(np.sqrt(np.maximum(self.covariance[place, place], 0)))
+
+    def ratio(self, formula: str) -> tuple[float, float]:
+        """Evaluate a formula of these cumulants.
+
+        Parameters
+        ----------
+        formula
+            As in a config's ratios, such as ``"c[p^4]/c[p^2]"`` or ``"C_{Q,p}"``.
+
+        Returns
+        -------
+        Its value, and its error from the covariance.
+
+        Examples
+        --------
+        >>> found = nc.mixed_cumulants({"p": ak.Array([[1, 1, 1], [-1], [], [1, 1]])})
+        >>> [round(number, 2) for number in found.ratio("c[p^2]/c[p]")]
+        [3.33, 2.75]
+        """
+        if formula in self.names:
+            return self[formula], self.error(formula)
+        means = [name[2:-1] for name in self.names if re.fullmatch(r"c\[\w+\]", name)]
+        terms = self.terms or Terms(means)
+        parsed = ratio_formula(formula, terms.variables)
+        matrix = np.zeros((len(parsed.names), len(self)))
+        for row, term in zip(matrix, parsed.names, strict=True):
+            parts = {cumulant_name(powers, terms.variables): n for powers, n in terms.polynomial(term).items()}
+            for name, coefficient in ({term: 1.0} if term in self.names else parts).items():
+                if name not in self.names:
+                    raise ValueError(f"{formula} needs {name}, which is not among {', '.join(self.names)}")
+                row[self.names.index(name)] = coefficient
+        used = np.flatnonzero(matrix.any(axis=0))
+        [value], [slopes] = value_and_slopes(parsed, matrix[:, used] @ self.vector[used, None])
+        gradient = slopes @ matrix[:, used]
+        variance = gradient @ self.covariance[np.ix_(used, used)] @ gradient
+        return float(value), math.nan if math.isnan(value) else float(np.sqrt(np.maximum(variance, 0)))
 
     def __repr__(self) -> str:
         return "\n".join(f"{name} = {with_error(self[name], self.error(name))}" for name in self)

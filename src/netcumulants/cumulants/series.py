@@ -6,7 +6,7 @@ moments, and those of its logarithm are the cumulants. The last axis of an array
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cache, cached_property
 
 import numpy as np
@@ -19,12 +19,16 @@ MAX_VARIABLES = 8
 MAX_TERMS = 500
 
 
-def check_size(variables: int, order: int) -> None:
+# The terms of a series that is cut short of its order, each as its variables' places, such as (0, 0, 1).
+Cut = tuple[tuple[int, ...], ...] | None
+
+
+def check_size(variables: int, order: int, terms: int | None = None) -> None:
     if not 1 <= order <= MAX_ORDER:
         raise ValueError(f"order {order} is outside the limits, 1 to {MAX_ORDER}")
     if not 1 <= variables <= MAX_VARIABLES:
         raise ValueError(f"{variables} variables are outside the limits, 1 to {MAX_VARIABLES}")
-    if (terms := math.comb(variables + order, order)) > MAX_TERMS:
+    if (terms := terms or math.comb(variables + order, order)) > MAX_TERMS:
         raise ValueError(
             f"order {order} in {variables} variables gives {terms - 1} cumulants, past the limit of "
             f"{MAX_TERMS - 1}: lower the order or use fewer variables"
@@ -44,12 +48,24 @@ def add_products(table: Array, left: Array, right: Array, out: Array) -> None:
             out[k, lane] += weight * left[i, lane] * right[j, lane]
 
 
-class SeriesSpace:
-    """The terms θ^r with |r| ≤ order, sorted by degree, and the index tables of their algebra."""
+def cut_to(variables: int, order: int, needed: Iterable[Sequence[int]]) -> Cut:
+    """The terms with these powers, the variances, and all that divide them. Their algebra needs no others."""
+    squares = np.eye(variables, dtype=int) * min(order, 2)
+    tops = {tuple(powers) for powers in (*needed, *squares.tolist()) if sum(powers) <= order}
+    kept = {part for whole in tops for part in itertools.product(*(range(power + 1) for power in whole))}
+    check_size(variables, order, len(kept))
+    factors = (tuple(place for place, power in enumerate(powers) for _ in range(power)) for powers in kept)
+    return (
+        None if len(kept) == math.comb(variables + order, order) else tuple(sorted(factors, key=lambda f: (len(f), f)))
+    )
 
-    def __init__(self, variables: int, order: int) -> None:
-        self.variables, self.order = variables, order
-        self.factors = [
+
+class SeriesSpace:
+    """The terms θ^r with |r| ≤ order, or those of a cut, sorted by degree, and the index tables of their algebra."""
+
+    def __init__(self, variables: int, order: int, cut: Cut = None) -> None:
+        self.variables, self.order, self.cut, self.is_whole = variables, order, cut, cut is None
+        self.factors = list(cut or ()) or [
             factors
             for degree in range(order + 1)
             for factors in itertools.combinations_with_replacement(range(variables), degree)
@@ -164,10 +180,14 @@ class SeriesSpace:
 
     def name(self, term: int, variables: Sequence[str]) -> str:
         """The name of a term's cumulant, such as ``c[Q^2*p]``."""
-        parts = zip(variables, self.powers[term], strict=True)
-        return "c[" + "*".join(name if n == 1 else f"{name}^{n}" for name, n in parts if n) + "]"
+        return cumulant_name(self.powers[term].tolist(), variables)
+
+
+def cumulant_name(powers: Sequence[int], variables: Sequence[str]) -> str:
+    parts = zip(variables, powers, strict=True)
+    return "c[" + "*".join(name if n == 1 else f"{name}^{n}" for name, n in parts if n) + "]"
 
 
 @cache
-def series_space(variables: int, order: int) -> SeriesSpace:
-    return SeriesSpace(variables, order)
+def series_space(variables: int, order: int, cut: Cut = None) -> SeriesSpace:
+    return SeriesSpace(variables, order, cut)

@@ -24,7 +24,8 @@ class BaselineMaker:
             self._means = np.array([basis.term(f"c[{name}]", space) for name in ("p_plus", "p_minus")])
             own, counts = basis.weights(["p_plus", "p_minus"])
             self._vectors = own[counts.argmax(axis=0)]
-            self._unknown = space.powers[:, own[~counts.any(axis=1)].any(axis=0)].any(axis=1)
+            others = (own != counts @ self._vectors).any(axis=0)  # they count more than protons, or in other windows
+            self._unknown = space.powers[:, others].any(axis=1)
 
     def _canonical(self, cumulants: Array, npart: float, antiproton_acceptance: float) -> Array:
         """The participants are the net baryons, and the measured means give the rest."""

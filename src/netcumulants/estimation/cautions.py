@@ -8,11 +8,24 @@ import numpy as np
 from netcumulants.collision import Collision, mixture_of
 from netcumulants.config.schema import Config
 from netcumulants.config.streams import StreamKey
+from netcumulants.estimation.checks import runs_of
 from netcumulants.estimation.effects import effect_warnings
 from netcumulants.estimation.estimates import ClassResult, StreamResult
 from netcumulants.io.source import frame_warning
 from netcumulants.sums import Sums
-from netcumulants.sums.state import NO_COLLISION, NO_TRUTH, OTHER_SPECIES, READ, TREATED, UNKNOWN_SPECIES, counts_of
+from netcumulants.sums.state import (
+    CAUTION,
+    FASTER_NUCLEONS,
+    NO_COLLISION,
+    NO_TRUTH,
+    OTHER_SPECIES,
+    READ,
+    SLOW_NUCLEONS,
+    TREATED,
+    UNKNOWN_SPECIES,
+    counts_of,
+)
+from netcumulants.support.wording import in_brief
 
 # By order: the events that a class, and on average each of its pools, needs for errors good to 10%.
 # docs/method.md has the pseudo-experiments behind them.
@@ -24,7 +37,7 @@ def _sample_size(config: Config, classes: Sequence[ClassResult]) -> list[str]:
     order = config.cumulants.order
     warnings = []
     if empty := [m.label for m in classes if not m.events]:
-        warnings.append(f"no events fall in the classes {', '.join(empty)}")
+        warnings.append(f"no events fall in the classes {in_brief(empty)}")
     filled = [m for m in classes if m.events]
     for degree, (per_class, per_pool) in _TRUSTED.items():
         if degree - 1 > order:
@@ -32,12 +45,12 @@ def _sample_size(config: Config, classes: Sequence[ClassResult]) -> list[str]:
         orders = "errors" if degree == 2 else f"errors at order {degree - 1} and above"
         if small := [m.label for m in filled if m.events < per_class]:
             warnings.append(
-                f"too few events (under {per_class}) to trust the {orders} in the classes {', '.join(small)}"
+                f"too few events (under {per_class}) to trust the {orders} in the classes {in_brief(small)}"
             )
         filled = [m for m in filled if m.events >= per_class]
         if thin := [m.label for m in filled if m.events < per_pool * m.pools]:
             warnings.append(
-                f"the {orders} may be too small in the classes {', '.join(thin)}, whose multiplicity bins are "
+                f"the {orders} may be too small in the classes {in_brief(thin)}, whose multiplicity bins are "
                 f"sparse: raise [centrality] min_events to {per_pool}"
             )
     return warnings
@@ -80,6 +93,14 @@ def _species(counts: Mapping[str, int]) -> list[str]:
     return warnings
 
 
+def _counted(counts: Mapping[str, int]) -> Iterator[str]:
+    yield from counts_of(counts, CAUTION)
+    # Participants have a third as many below 0.15 GeV/c as from there to 0.3, and spectators about as many.
+    slow, faster = counts.get(SLOW_NUCLEONS, 0), counts.get(FASTER_NUCLEONS, 0)
+    if slow > faster / 2 + 4 * (slow + faster / 4) ** 0.5:
+        yield "spectator nucleons or fragments are being counted: cut in rapidity, or at a pT above 0.3 GeV/c"
+
+
 def _samples(sums: Sums, simulates: bool) -> Iterator[str]:
     records = sums.inputs.values()
     if share := sums.sketch.duplicate_share:
@@ -107,11 +128,11 @@ def _classes(stream: StreamResult, reference: StreamResult | None) -> Iterator[s
         if max(abs(span.held_low - span.percent_low), abs(span.held_high - span.percent_high))
         > _FAR_OFF * (span.percent_high - span.percent_low)
     ]:
-        yield f"events with equal multiplicity stay together, so {', '.join(far)}; see classes.csv"
+        yield f"events with equal multiplicity stay together, so {in_brief(far)}; see classes.csv"
     if unstable := [found for found in stream.classes if found.unstable]:
         names = dict.fromkeys(name for found in unstable for name in found.unstable)
         yield (
-            f"average-of-ratios is unstable for {', '.join(names)} in {', '.join(found.label for found in unstable)}, "
+            f"average-of-ratios is unstable for {', '.join(names)} in {in_brief(found.label for found in unstable)}, "
             "where a bin's denominator can be near zero: use ratio-of-averages, or raise [centrality] min_events"
         )
     if reference and [(s.first, s.stop) for s in spans] != [
@@ -135,6 +156,16 @@ def collect_warnings(sums: Sums, config: Config, streams: Mapping[StreamKey, Str
             "these look like detector data, whose triggers miss peripheral collisions, so percentiles of the recorded "
             "events are too peripheral: use [centrality] calibration"
         )
+    warnings += _counted(sums.counts)
+    first = next(iter(streams.values())).variant.settings.cuts
+    outliers = (
+        [str(run) for run in runs.reasons if run not in first.bad_runs] if (runs := runs_of(sums, config)) else []
+    )
+    if outliers and not first.bad_runs_file:
+        warnings.append(f"the runs {in_brief(outliers)} are outliers, and are not cut: see proposed_bad_runs.txt")
+    hepdata, energies = config.output.hepdata, [config.collision.energy, *(r.energy for r in sums.inputs.values())]
+    if hepdata and hepdata.energy and mixture_of(Collision(None, energy) for energy in (hepdata.energy, *energies)):
+        warnings.append(f"output.hepdata.energy is {hepdata.energy:g} GeV, unlike [collision] or the inputs")
     if any(np.isnan(own).all() for stream in streams.values() for own in stream.baselines.values()):
         warnings.append("a baseline is empty: it needs ⟨Npart⟩, from the events or a calibration, and the proton means")
     for stream in streams.values():

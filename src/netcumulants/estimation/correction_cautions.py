@@ -12,6 +12,7 @@ from netcumulants.estimation.measurement import Measurement
 from netcumulants.estimation.stages import Stage
 from netcumulants.selection.variants import Variant
 from netcumulants.support.arrays import Array
+from netcumulants.support.wording import in_brief
 
 _SIGNIFICANT = 4
 _LARGE_SHARE, _LARGE_CHANGE, _LARGE_FRACTION = 0.1, 0.5, 0.05
@@ -19,7 +20,7 @@ _UNEVEN = 0.2
 
 
 def _labels(classes: Sequence[Measurement]) -> str:
-    return ", ".join(found.result.label for found in classes)
+    return in_brief(found.result.label for found in classes)
 
 
 def _variances(found: Measurement) -> Array:

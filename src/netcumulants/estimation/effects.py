@@ -10,6 +10,7 @@ from netcumulants.config.schema import Config
 from netcumulants.config.streams import StreamKey
 from netcumulants.estimation.estimates import StreamResult
 from netcumulants.sums.state import EFFECT, UNWATCHED, Sums
+from netcumulants.support.wording import in_brief
 
 _LARGE_SHIFT = 0.1
 _SIGNIFICANT = 4
@@ -40,7 +41,9 @@ def _same(one: StreamResult, other: StreamResult) -> bool:
 
 def _moved_means(config: Config, varied: StreamResult, nominal: StreamResult) -> Iterator[str]:
     for name in config.cumulants.variables:
-        place = varied.classes[0].cumulants.names.index(f"c[{name}]")
+        if f"c[{name}]" not in (names := varied.classes[0].cumulants.names):
+            continue
+        place = names.index(f"c[{name}]")
         rows = [
             (found.events * found.values[place], found.events * shift[place], (found.events * error[place]) ** 2)
             for found, (shift, error) in zip(nominal.classes, varied.differences, strict=True)
@@ -63,7 +66,7 @@ def _variations(config: Config, streams: Mapping[StreamKey, StreamResult]) -> It
             for found, (shift, error) in zip(nominal.classes, varied.differences, strict=True)
             if (np.isnan(error if config.systematics.barlow else shift) & ~np.isnan(found.errors)).any()
         ):
-            yield f"the variation {name} has too few events in the classes {', '.join(lost)}, and is left out there"
+            yield f"the variation {name} has too few events in the classes {in_brief(lost)}, and is left out there"
 
 
 def effect_warnings(sums: Sums, config: Config, streams: Mapping[StreamKey, StreamResult]) -> Iterator[str]:

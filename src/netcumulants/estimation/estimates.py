@@ -1,16 +1,19 @@
 """The finished numbers of an analysis, as plain data. Tables, figures, the report and the exports read only this."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from netcumulants.collision import Collision
+from netcumulants.config.quantities import Quantity
 from netcumulants.config.schema import Config
 from netcumulants.config.streams import NOMINAL, StreamKey, final_stage
 from netcumulants.cumulants.estimators import Cumulants
 from netcumulants.errors import ConfigError
+from netcumulants.estimation.checks import CheckData
 from netcumulants.estimation.classes import CentralityClass
 from netcumulants.selection.variants import Variant
 from netcumulants.sums.state import InputRecord
@@ -101,11 +104,6 @@ class StreamResult:
         return bool(self.classes[0].sources)
 
 
-class Quantity(NamedTuple):
-    name: str
-    factors: tuple[int, ...]  # a cumulant's variables by their places, such as (0, 0, 1); none for a ratio
-
-
 class Purity(NamedTuple):
     selection: str
     species: str
@@ -126,6 +124,12 @@ class Estimates:
     inputs: Mapping[str, InputRecord]
     skipped: Mapping[str, str]
     warnings: list[str]
+    collision: Collision
+    make_checks: Callable[[], CheckData]
+
+    @cached_property
+    def checks(self) -> CheckData:
+        return self.make_checks()
 
     @property
     def names(self) -> list[str]:
@@ -143,6 +147,11 @@ class Estimates:
     def selections(self) -> dict[str, Variant]:
         """With the points of the scans."""
         return {stream.key.selection: stream.variant for stream in self.nominal}
+
+    @property
+    def most_central(self) -> int:
+        """The place of that class."""
+        return -1 if self.config.centrality.edges and self.config.centrality.column != "b" else 0
 
     def scan_points(self, scan: str) -> list[Variant]:
         return [variant for variant in self.selections.values() if variant.scan == scan]

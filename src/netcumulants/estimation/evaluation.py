@@ -4,17 +4,20 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from netcumulants.analysis.requests import Requests
+from netcumulants.analysis.requests import Requests, check_stated
+from netcumulants.collision import Collision, mixture_of
 from netcumulants.config.schema import Config
 from netcumulants.config.streams import NOMINAL, StreamKey
 from netcumulants.estimation.baselines import BaselineMaker
 from netcumulants.estimation.cautions import collect_warnings
+from netcumulants.estimation.checks import check_data
 from netcumulants.estimation.classes import calibrated_classes
 from netcumulants.estimation.correction_cautions import calibration_warnings, correction_warnings
-from netcumulants.estimation.estimates import ClassResult, Estimates, Purity, Quantity, StreamResult
+from netcumulants.estimation.estimates import ClassResult, Estimates, Purity, StreamResult
 from netcumulants.estimation.measurement import Measurement, difference, measure, with_draws
 from netcumulants.estimation.stages import stages_of
 from netcumulants.estimation.systematics import by_source
@@ -110,19 +113,34 @@ def _event_counts(sums: Sums, first: StreamResult) -> dict[str, int]:
     }
 
 
+def _collision(sums: Sums, config: Config) -> Collision:
+    """What the config states, and else what the inputs agree on."""
+    stated, found = config.collision, {r.path: Collision(r.system, r.energy) for r in sums.inputs.values()}
+    for path, own in found.items():
+        check_stated(stated, own, path)
+    agreed = [] if mixture_of(found.values()) else found.values()
+    hepdata = config.output.hepdata
+    return Collision(
+        stated.system or next((own.system for own in agreed if own.system), None),
+        stated.energy or next((own.energy for own in agreed if own.energy), hepdata.energy if hepdata else None),
+    )
+
+
 def evaluate(sums: Sums, config: Config) -> Estimates:
     variants = expand(config)
-    requests = Requests(config, variants, sums.attached)
+    requests = Requests(config, variants, sums.attached, sums.space)
     measured, warnings = _measured(sums, config, variants, requests)
     streams, quantities = _streams(sums, config, variants, requests, measured), requests.quantities(variants[0])
     final = [stream for stream in streams.values() if stream.is_published]
     return Estimates(
         config=config,
-        quantities=list(map(Quantity, quantities.names, quantities.factors)),
+        quantities=quantities.described,
         streams=streams,
         event_counts=_event_counts(sums, final[0]),
         purities=list(_purities(sums, (stream.key.selection for stream in final))),
         tallies=sums.tallies,
+        collision=_collision(sums, config),
+        make_checks=partial(check_data, sums, config, variants[0], [found.centrality for found in final[0].classes]),
         inputs=sums.inputs,
         skipped=sums.skipped,
         warnings=list(dict.fromkeys([*collect_warnings(sums, config, streams), *warnings])),

@@ -44,7 +44,7 @@ def _measure_class(stage: Stage, span: CentralityClass, config: Config, quantiti
         )
     if not fit.events:
         size = len(quantities.names)
-        unknown = Cumulants(quantities.names, np.full(size, np.nan), np.full((size, size), np.nan), 0)
+        unknown = Cumulants(quantities.names, np.full(size, np.nan), np.full((size, size), np.nan), 0, quantities.basis)
         return Measurement(ClassResult(span, unknown, npart, pools=0), fit, np.full(space.size, np.nan))
 
     chain, linearised, resamples = stage.chain(fit, span, config), None, None
@@ -66,7 +66,9 @@ def _measure_class(stage: Stage, span: CentralityClass, config: Config, quantiti
     if len(values) > 1:
         unstable = quantities.curved_within(average, base * fit.events / fit.pool_events.min())
     masked = mask_unknown(chain.weights @ values, covariance, quantities.degree, fit.events)
-    result = ClassResult(span, Cumulants(quantities.names, *masked, fit.events), npart, len(fit.pool_events), unstable)
+    result = ClassResult(
+        span, Cumulants(quantities.names, *masked, fit.events, quantities.basis), npart, len(fit.pool_events), unstable
+    )
     return Measurement(result, fit, average, linearised, resamples)
 
 

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from netcumulants.analysis.recipes import factor_moments, reference_matrix
-from netcumulants.config.basis import TERM, Basis, parse_factors
+from netcumulants.config.basis import Basis
 from netcumulants.config.corrections import Nonbinomial
 from netcumulants.config.loading import validated
 from netcumulants.config.variables import Definition
@@ -16,6 +16,7 @@ from netcumulants.cumulants.estimators import Cumulants, named_cumulants
 from netcumulants.cumulants.losses import SharedFactor
 from netcumulants.cumulants.pileup import expected_pileup
 from netcumulants.cumulants.pools import Estimator
+from netcumulants.cumulants.ratios import TERM, parse_factors
 from netcumulants.cumulants.series import series_space
 from netcumulants.cumulants.volume import at_fixed_volume, volume_jacobians
 from netcumulants.support.arrays import Array
@@ -25,7 +26,9 @@ class _AsSeries:
     def __init__(self, cumulants: Cumulants, definitions: Mapping[str, Definition] | None) -> None:
         terms = [parse_factors(match[2]) for name in cumulants if (match := TERM.fullmatch(name)) and match[1] == "c"]
         variables = [name for powers in terms if sum(powers.values()) == 1 for name in powers]
-        self.basis, self._given = Basis(variables, definitions or {}), cumulants
+        known = cumulants.terms if isinstance(cumulants.terms, Basis) and not definitions else None
+        variables = known.variables if known else variables
+        self.basis, self._given = known or Basis(variables, definitions or {}), cumulants
         self.space = space = series_space(len(variables), max((sum(own.values()) for own in terms), default=1))
         self._names = tuple(space.name(term, variables) for term in space.listing)
         if not variables or not set(self._names) <= set(cumulants):
@@ -37,7 +40,7 @@ class _AsSeries:
     def moved_to(self, series: Array, jacobian: Array) -> Cumulants:
         terms, covariance = self.space.listing, self._given.covariance[np.ix_(self._places, self._places)]
         slopes = jacobian[np.ix_(terms, terms)]
-        return Cumulants(self._names, series[terms], slopes @ covariance @ slopes.T, self._given.events)
+        return Cumulants(self._names, series[terms], slopes @ covariance @ slopes.T, self._given.events, self.basis)
 
 
 def correct_nonbinomial(
@@ -56,7 +59,7 @@ def correct_nonbinomial(
     beta_binomial, hypergeometric
         Or the (a, b) of a beta-binomial response, or the (kept, total) of a hypergeometric one.
     variables
-        The table ``[variables]``, if some are your own.
+        The table ``[variables]``, if some are your own and the cumulants are not from a `Result`.
 
     Returns
     -------
@@ -90,7 +93,7 @@ def correct_volume(
     reference
         Or a count among the variables' combinations that is Poisson for each source, and not in the estimator.
     variables
-        The table ``[variables]``, if some are your own.
+        The table ``[variables]``, if some are your own and the cumulants are not from a `Result`.
 
     Returns
     -------

@@ -29,6 +29,8 @@ _GUESSES: dict[str, dict[str, tuple[str, ...]]] = {
         "nsigma_kaon": ("nsigmakaon", "nsigkaon", "tpcnsigmaka"),
         "nsigma_proton": ("nsigmaproton", "nsigproton", "tpcnsigmapr"),
         "tof_m2": ("mass2", "m2"),
+        "dca": ("dca", "gdca"),
+        "hits": ("nhitsfit", "nhits", "hits"),
     },
     "events": {
         "count": ("mul", "n", "ntracks"),

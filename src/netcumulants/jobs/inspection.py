@@ -129,8 +129,23 @@ def _describe_unknown(path: str, reader: RootReader | ParquetReader) -> Iterator
 
 
 def compact_toml(tables: Mapping[str, Any]) -> str:
-    text = tomli_w.dumps(tables).replace("\n\n", "\n")
-    return text.replace("[\n    ", "[").replace(",\n    ", ", ").replace(",\n]", "]").rstrip()
+    """With each column on one line."""
+
+    def key(name: str) -> str:
+        return tomli_w.dumps({name: 0}).removesuffix(" = 0\n")
+
+    def inline(value: Any) -> str:
+        if isinstance(value, Mapping):
+            return "{ " + ", ".join(f"{key(name)} = {inline(own)}" for name, own in value.items()) + " }"
+        is_list = isinstance(value, list)
+        return f"[{', '.join(map(inline, value))}]" if is_list else tomli_w.dumps({"x": value})[len("x = ") : -1]
+
+    lines = []
+    for name, table in tables.items():
+        parts = {name: {k: v for k, v in table.items() if not isinstance(v, Mapping)}}
+        for heading, own in (parts | {f"{name}.{k}": v for k, v in table.items() if isinstance(v, Mapping)}).items():
+            lines += [f"[{heading}]", *(f"{key(k)} = {inline(v)}" for k, v in own.items())] * bool(own)
+    return "\n".join(lines)
 
 
 def describe(path: str, settings: Input) -> Iterator[str]:

@@ -63,7 +63,7 @@ def merge(
 
 def _shown(sums: Sums) -> dict[str, Any]:
     """The settings that turn sums into numbers."""
-    tables = ("centrality", "cumulants", "systematics", "corrections")
+    tables = ("centrality", "cumulants", "systematics", "corrections", "collision")
     texts = {path: f"the table with digest {text_key(text)[0]:x}" for path, text in sums.attached.items()}
     return {
         key: texts.get(value, value) if isinstance(value, str) else value

@@ -14,6 +14,7 @@ from typing import Any
 import awkward as ak
 
 from netcumulants.analysis.analysis import Analysis
+from netcumulants.analysis.requests import check_stated
 from netcumulants.config.loading import ConfigLike
 from netcumulants.config.schema import Input
 from netcumulants.errors import ConfigError, InputError, NetcumulantsError
@@ -161,6 +162,7 @@ def run(
     sources = distinct([found for found in probed if isinstance(found, Source)])
     for source in sources:
         analysis.plan.check(source)
+        check_stated(analysis.config.collision, source.collision, source.path)
 
     state = (
         load_checkpoint(checkpoint, analysis, sources, skipped)

@@ -1,5 +1,6 @@
 """What a figure shows, as plain arrays and text. Drawing one needs nothing else of the package."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from netcumulants.support.arrays import Array
@@ -38,12 +39,26 @@ class Curve:
 
 
 @dataclass(frozen=True)
+class Image:
+    counts: Array
+    x_edges: Array
+    y_edges: Array
+
+
+@dataclass(frozen=True)
 class Panel:
     y_label: str
     points: list[Points]
     levels: list[Level] = field(default_factory=list)
     curves: list[Curve] = field(default_factory=list)
+    log_x: bool = False
     log_y: bool = False
+    x_range: tuple[float, float] | None = None
+    y_range: tuple[float, float] | None = None
+    x_label: str | None = None  # if it does not share the chart's x axis
+    text: str = ""
+    marks: Sequence[float] = ()  # vertical lines
+    image: Image | None = None
 
 
 @dataclass(frozen=True)
@@ -70,3 +85,8 @@ Chart = PanelChart | PidChart
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers; the markers do so in grey.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+_MARKERS = "osD^vPX"
+
+
+def cycled(place: int) -> tuple[str, str]:
+    return COLOURS[place % len(COLOURS)], _MARKERS[(place + place // len(COLOURS)) % len(_MARKERS)]

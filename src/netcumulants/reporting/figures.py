@@ -1,7 +1,7 @@
 """What goes into each figure: quantities against centrality or along a scan, methods compared, and the PID bands."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,20 +9,29 @@ import numpy as np
 
 from netcumulants.analysis.requests import check_outputs
 from netcumulants.config.loading import validated
+from netcumulants.config.quantities import Quantity
 from netcumulants.config.schema import Config, Figure
 from netcumulants.config.streams import CORRECTED, EXCLUSIVE, MEASURED, NONBINOMIAL, PILEUP, TRUE, VOLUME, StreamKey
 from netcumulants.detector.model import detector_model
 from netcumulants.errors import ConfigError
 from netcumulants.estimation.estimates import Estimates
-from netcumulants.reporting.charts import COLOURS, Chart, Curve, Level, Panel, PanelChart, PidChart, Points
+from netcumulants.reporting.charts import COLOURS, Chart, Curve, Level, Panel, PanelChart, PidChart, Points, cycled
 from netcumulants.reporting.grids import leading_quantities
 from netcumulants.reporting.histograms import signal_histograms
-from netcumulants.reporting.labels import literal, quantity_label, scan_axis_label, stage_label
+from netcumulants.reporting.labels import (
+    NPART_LABEL,
+    conditions,
+    literal,
+    quantity_label,
+    scan_axis_label,
+    selection_name,
+    stage_label,
+)
+from netcumulants.reporting.styling import styled_chart
 from netcumulants.selection.pid.methods import pid_method
 from netcumulants.species import HADRONS, hadron_mass
 from netcumulants.support.arrays import Array
 
-_MARKERS = "osD^vPX"
 _STAGE_STYLES = {
     TRUE: ("#a5a5a5", "o"),
     MEASURED: (COLOURS[1], "s"),
@@ -48,21 +57,43 @@ class _Frame:
     def selections(self) -> list[str]:
         return self.settings.selections or self.estimates.plain_selections
 
-    def quantities(self, most: int = _DEFAULT_PANELS) -> dict[int, str]:
-        """The place and label of each quantity to show."""
-        names = self.estimates.names
-        places = [names.index(name) for name in self.settings.quantities or ()] or leading_quantities(
-            self.estimates, most
+    def panels(self, most: int = _DEFAULT_PANELS) -> dict[int, Panel]:
+        """An empty one for each quantity to show, by its place."""
+        estimates, order = self.estimates, self.estimates.config.cumulants.order
+        places = [estimates.names.index(n) for n in self.settings.quantities or ()] or leading_quantities(
+            estimates, most
         )
-        return {place: quantity_label(names[place], self.estimates.config.cumulants.order) for place in places}
+        return {
+            place: Panel(self.settings.labels.get(own.name, quantity_label(own, order)), [], poisson_level(own))
+            for place in places
+            for own in [estimates.quantities[place]]
+        }
+
+    def stage(self, stage: str) -> str:
+        return self.settings.labels.get(stage, stage_label(stage))
+
+    def series(self, key: StreamKey, usual_stage: str = "") -> str:
+        """A legend's entry, which says what the selection is."""
+        variants = self.estimates.selections
+        name = variants[key.selection].scanned if self.settings.kind == "scan" else None
+        name = name or key.selection
+        label = self.settings.labels.get(name, literal(selection_name(variants[name], variants.values())))
+        return label if key.stage == usual_stage else f"{label}, {self.stage(key.stage)}"
 
     @property
     def footer(self) -> str:
         return literal(", ".join(sorted({record.generator for record in self.estimates.inputs.values()} - {""})))
 
-    def chart(self, panels: list[Panel], x_label: str, ticks: list[str] | None) -> PanelChart:
-        columns = 2 if len(panels) == 4 else min(len(panels), 3)
-        return PanelChart(literal(self.settings.title), self.footer, panels, columns, x_label, ticks)
+    def chart(
+        self, panels: Iterable[tuple[int, Panel]], keys: Iterable[StreamKey], x_label: str, ticks: list[str] | None,
+        extra: str = "",
+    ) -> PanelChart:  # fmt: skip
+        estimates = self.estimates
+        if ticks and self.settings.log_x:
+            raise ConfigError("log_x needs an axis of numbers, and this figure's has names")
+        shown = [(estimates.collision, estimates.streams[key].variant.settings.acceptance) for key in keys]
+        named = [(estimates.names[place], panel) for place, panel in panels]
+        return replace(styled_chart(self.settings, named, x_label, conditions(shown, extra), self.footer), ticks=ticks)
 
     def centrality_axis(self, keys: Sequence[StreamKey]) -> tuple[list[Array], str, list[str] | None]:
         """Each stream's x, the axis label, and the classes' names if ⟨Npart⟩ is not known."""
@@ -70,7 +101,7 @@ class _Frame:
         filled = [m for classes in streams for m in classes if m.events]
         if filled and not any(math.isnan(m.npart) for m in filled):
             npart = [np.array([m.npart for m in classes]) for classes in streams]
-            return npart, r"$\langle N_\mathrm{part} \rangle$", None
+            return npart, NPART_LABEL, None
         centrality = self.estimates.config.centrality
         label = literal(str(centrality.column)) if centrality.edges else "centrality"
         return [np.arange(float(len(classes))) for classes in streams], label, [m.label for m in streams[0]]
@@ -81,11 +112,12 @@ class _Frame:
         return np.array([(found.values, found.errors, found.systematic) for found in classes]).swapaxes(0, 1)
 
 
-def _cycled(place: int) -> tuple[str, str]:
-    return COLOURS[place % len(COLOURS)], _MARKERS[(place + place // len(COLOURS)) % len(_MARKERS)]
+def poisson_level(quantity: Quantity) -> list[Level]:
+    """The line of no correlations, where that is the same at any centrality."""
+    return [] if math.isnan(quantity.poisson) else [Level("Poisson", "#999999", "-", quantity.poisson)]
 
 
-def _side_by_side(x: Array, place: int, count: int) -> Array:
+def side_by_side(x: Array, place: int, count: int) -> Array:
     """Shift the points of one of several series a little, so that equal values do not hide each other."""
     known = x[np.isfinite(x)]
     return x + 0.012 * (float(np.ptp(known)) if len(known) > 1 else 4.0) * (place - (count - 1) / 2)
@@ -100,11 +132,11 @@ def _against_centrality(frame: _Frame) -> PanelChart:
         if stage in (frame.settings.stages or [stage if len(names) == 1 else estimates.stream(name).key.stage])
     ]
     xs, x_label, ticks = frame.centrality_axis(keys)
-    panels = {place: Panel(label, []) for place, label in frame.quantities().items()}
+    panels = frame.panels()
     for number, (key, x) in enumerate(zip(keys, xs, strict=True)):
-        label, style = stage_label(key.stage), _STAGE_STYLES[key.stage]
+        label, style = frame.stage(key.stage), _STAGE_STYLES[key.stage]
         if len(names) > 1:
-            label, style = literal(f"{key.selection}, {label}"), _cycled(number)
+            label, style = frame.series(key), cycled(number)
         numbers = frame.numbers(key)
         for place, panel in panels.items():
             values, errors, systematic = numbers[..., place]
@@ -114,68 +146,63 @@ def _against_centrality(frame: _Frame) -> PanelChart:
         x, values = frame.centrality_axis([published.key])[0][0], published.baselines[name]
         for place, panel in panels.items():
             panel.curves.append(Curve(name, *style, x, values[:, place]))
-    return frame.chart(list(panels.values()), x_label, ticks)
+    return frame.chart(panels.items(), keys, x_label, ticks)
 
 
 def _along_a_scan(frame: _Frame) -> PanelChart:
     estimates, settings = frame.estimates, frame.settings
-    scan, centrality, points = (
-        estimates.config.scans[str(settings.scan)],
-        estimates.config.centrality,
-        estimates.scan_points(str(settings.scan)),
-    )
-    most_central = -1 if centrality.edges and centrality.column != "b" else 0
-    chosen = most_central if settings.centrality_class is None else settings.centrality_class
+    scan, points = estimates.config.scans[str(settings.scan)], estimates.scan_points(str(settings.scan))
+    chosen = estimates.most_central if settings.centrality_class is None else settings.centrality_class
     numeric = all(isinstance(value, int | float) for value in scan.values)
     x = np.array(scan.values if numeric else range(len(scan.values)), float)
     scanned = list(dict.fromkeys(str(point.scanned) for point in points))
     names = settings.selections or scanned
-    panels = {place: Panel(label, []) for place, label in frame.quantities().items()}
+    panels = frame.panels()
+    shown: list[StreamKey] = []
     for name in names:
         stage = next((stage for stage in settings.stages or () if stage in estimates.selections[name].stages), None)
         keys = [
             estimates.stream(own, stage).key for own in [p.selection for p in points if p.scanned == name] or [name]
         ]
-        label = literal(name if keys[0].stage == MEASURED else f"{name}, {stage_label(keys[0].stage)}")
+        label, shown = frame.series(keys[0], MEASURED), shown + keys
         numbers = np.stack([frame.numbers(key)[:, chosen] for key in keys], axis=1)
         for place, panel in panels.items():
             values, errors, systematic = numbers[..., place]
             if name in scanned:
-                shifted = _side_by_side(x, len(panel.points), len(set(names) & set(scanned)))
-                panel.points.append(Points(label, *_cycled(len(panel.points)), shifted, values, errors, systematic))
+                shifted = side_by_side(x, len(panel.points), len(set(names) & set(scanned)))
+                panel.points.append(Points(label, *cycled(len(panel.points)), shifted, values, errors, systematic))
             else:
-                style = _LEVEL_STYLES[len(panel.levels) % len(_LEVEL_STYLES)]
+                style = _LEVEL_STYLES[[own for own in names if own not in scanned].index(name) % len(_LEVEL_STYLES)]
                 panel.levels.append(Level(label, *style, values[0], errors[0]))
     ticks = (
         None if numeric else [literal(p.selection.rpartition("=")[2].replace("..", " to ")) for p in points[: len(x)]]
     )
     x_label = scan_axis_label(scan.key).replace(" window", " half-width" if numeric else " window")
-    chart = frame.chart(list(panels.values()), x_label, ticks)
-    return replace(
-        chart, title=", ".join(filter(None, [chart.title, f"class {estimates.stream().classes[chosen].label}"]))
-    )
+    return frame.chart(panels.items(), shown, x_label, ticks, estimates.stream().classes[chosen].label)
 
 
 def _comparison(frame: _Frame) -> PanelChart:
     """Above, each method less its reference; below, its statistical error over that of the reference."""
-    estimates, quantities = frame.estimates, frame.quantities(_DEFAULT_COMPARISONS)
+    estimates, quantities = frame.estimates, frame.panels(_DEFAULT_COMPARISONS)
     keys = [s.key for name in frame.selections for s in estimates.nominal if s.reference and s.key.selection == name]
     keys = [key for key in keys if key.stage in (frame.settings.stages or [key.stage])] or keys
     xs, x_label, ticks = frame.centrality_axis(keys)
-    upper = [Panel(f"{label} − reference", [], [Level("", "#999999", "-", 0.0)]) for label in quantities.values()]
+    upper = [Panel(f"{own.y_label} − reference", [], [Level("", "#999999", "-", 0.0)]) for own in quantities.values()]
     lower = [Panel("error / reference's error", []) for _ in quantities]
     for number, (key, x) in enumerate(zip(keys, xs, strict=True)):
-        label = literal(key.selection if key.stage == CORRECTED else f"{key.selection}, {stage_label(key.stage)}")
+        label = frame.series(key, CORRECTED)
         if (replicas := estimates.streams[key].replicas) > 1:
             label += f", mean of {replicas} draws"
         shift, error = np.array(estimates.streams[key].differences).swapaxes(0, 1)
         with np.errstate(divide="ignore", invalid="ignore"):
             cost = frame.numbers(key)[1] / frame.numbers(estimates.streams[key].reference or key)[1]
         for above, below, place in zip(upper, lower, quantities, strict=True):
-            shifted = _side_by_side(x, number, len(keys))
-            above.points.append(Points(label, *_cycled(number), shifted, shift[:, place], error[:, place]))
-            below.points.append(Points(label, *_cycled(number), x, cost[:, place], np.zeros(len(x))))
-    return replace(frame.chart(upper + lower, x_label, ticks), columns=len(upper))
+            shifted = side_by_side(x, number, len(keys))
+            above.points.append(Points(label, *cycled(number), shifted, shift[:, place], error[:, place]))
+            below.points.append(Points(label, *cycled(number), x, cost[:, place], np.zeros(len(x))))
+    chart = frame.chart(zip(quantities, upper, strict=True), keys, x_label, ticks)
+    lower = [replace(panel, x_range=frame.settings.x_range, log_x=bool(frame.settings.log_x)) for panel in lower]
+    return replace(chart, panels=chart.panels + lower, columns=len(upper))
 
 
 def _pid(frame: _Frame) -> PidChart:

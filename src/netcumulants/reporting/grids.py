@@ -5,12 +5,11 @@ import sys
 from dataclasses import dataclass
 
 from netcumulants.cumulants.estimators import with_error
-from netcumulants.estimation.estimates import Estimates, StreamResult
-from netcumulants.reporting.labels import stage_label
+from netcumulants.estimation.estimates import ClassResult, Estimates, StreamResult
+from netcumulants.reporting.labels import selection_name, stage_label
 from netcumulants.sums.state import READ
 
-_SHOWN_SELECTIONS, _SHOWN_QUANTITIES = 2, 16
-CLASS_HEADER = ["class", "events", "⟨Npart⟩"]
+_LEAST_RESULTS = 4
 
 
 @dataclass(frozen=True)
@@ -27,31 +26,51 @@ def formatted(value: float, form: str) -> str:
 
 
 def leading_quantities(estimates: Estimates, most: int) -> list[int]:
-    """The places of the quantities to show when there is no room for all: ratios, then those of one variable."""
+    """The places of the quantities to show when there is no room for all: those asked for, then the plainest."""
 
     def dullness(place: int) -> tuple[int, ...]:
-        factors = estimates.quantities[place].factors
-        return len(factors) != 2 or estimates.config.cumulants.order > 4, len(set(factors)), factors[0], len(factors)
+        own = estimates.quantities[place]
+        if own.is_asked_for:
+            return (0, bool(own.factors))
+        is_second = len(own.factors) == 2 and estimates.config.cumulants.order <= 4
+        return 1, not is_second, len(set(own.factors)), own.factors[0], len(own.factors)
 
-    cumulants = [place for place, quantity in enumerate(estimates.quantities) if quantity.factors]
-    ratios = [place for place, quantity in enumerate(estimates.quantities) if not quantity.factors]
-    return sorted([*ratios[: max(most - 6, most // 2)], *sorted(cumulants, key=dullness)][:most])
+    return sorted(sorted(range(len(estimates.quantities)), key=dullness)[:most])
+
+
+def heading(estimates: Estimates, stream: StreamResult) -> str:
+    title = f"{selection_name(stream.variant, estimates.selections.values())}, {stage_label(stream.key.stage)}"
+    return title + " (± statistical ± systematic)" * stream.has_systematics
+
+
+def _cell(found: ClassResult, place: int) -> str:
+    return with_error(found.values[place], found.errors[place], found.systematic[place])
 
 
 def stream_grid(estimates: Estimates, stream: StreamResult, most: int = sys.maxsize) -> Grid:
-    shown, rows = leading_quantities(estimates, most), []
-    for found in stream.classes:
-        cells = map(with_error, found.values[shown], found.errors[shown], found.systematic[shown])
-        rows.append([found.label, str(found.events), formatted(found.npart, ".1f"), *cells])
-    title = f"{stream.key.selection}, {stage_label(stream.key.stage)}"
-    title += " (± statistical ± systematic)" if stream.has_systematics else ""
-    return Grid(title, [*CLASS_HEADER, *(estimates.names[place] for place in shown)], rows)
+    """With no column that is empty."""
+    columns = {
+        "class": [found.label for found in stream.classes],
+        "events": [str(found.events) for found in stream.classes],
+        "⟨Npart⟩": [formatted(found.npart, ".1f") for found in stream.classes],
+    }
+    named = [*columns.items()]
+    named += [
+        (estimates.names[n], [_cell(found, n) for found in stream.classes]) for n in leading_quantities(estimates, most)
+    ]
+    header, cells = zip(*((name, own) for name, own in named if any(own)), strict=True)
+    return Grid(heading(estimates, stream), list(header), [list(row) for row in zip(*cells, strict=True)])
 
 
-def summary(estimates: Estimates) -> tuple[list[Grid], str]:
-    """The tables to show first, and the line below them."""
-    shown = map(estimates.stream, estimates.plain_selections[:_SHOWN_SELECTIONS])
-    grids = [stream_grid(estimates, stream, _SHOWN_QUANTITIES) for stream in shown]
+def result_grids(estimates: Estimates, stream: StreamResult) -> list[Grid]:
+    """A narrow table for each quantity that was asked for, and for the leading ones if those are few."""
+    places = leading_quantities(estimates, max(sum(own.is_asked_for for own in estimates.quantities), _LEAST_RESULTS))
+    return [
+        Grid(estimates.names[place], [], [[found.label, _cell(found, place)] for found in stream.classes])
+        for place in sorted(places, key=lambda place: not estimates.quantities[place].is_asked_for)
+    ]
+
+
+def events_line(estimates: Estimates) -> str:
     counts = ", ".join(f"{count} {what}" for what, count in estimates.event_counts.items() if count or what == READ)
-    more = len(estimates.nominal) > len(grids) or len(estimates.quantities) > _SHOWN_QUANTITIES
-    return grids, f"Events: {counts}." + (" The full table has more stages, selections or quantities." if more else "")
+    return f"Events: {counts}."

@@ -8,11 +8,15 @@ from typing import Any
 import jinja2
 import numpy as np
 
+from netcumulants.estimation.checks import CheckData
 from netcumulants.estimation.estimates import Estimates
-from netcumulants.reporting.grids import Grid, formatted, stream_grid, summary
+from netcumulants.reporting.grids import Grid, events_line, formatted, heading, result_grids, stream_grid
 from netcumulants.reporting.labels import stage_label
 from netcumulants.reporting.tables import table_of
 from netcumulants.version import __version__
+
+CHECK_FIGURE = "checks"
+_SHOWN_SELECTIONS, _SHOWN_QUANTITIES = 2, 8
 
 
 @cache
@@ -22,7 +26,10 @@ def _template(name: str) -> jinja2.Template:
 
 
 def as_html(estimates: Estimates) -> str:
-    grids, footer = summary(estimates)
+    shown = map(estimates.stream, estimates.plain_selections[:_SHOWN_SELECTIONS])
+    grids, footer = [stream_grid(estimates, stream, _SHOWN_QUANTITIES) for stream in shown], events_line(estimates)
+    if len(estimates.selections) > len(grids) or len(estimates.names) > _SHOWN_QUANTITIES:
+        footer += " The full table has more selections or quantities."
     return _template("summary.html").render(grids=grids, footer=footer, warnings=estimates.warnings)
 
 
@@ -49,6 +56,14 @@ def _share_grids(estimates: Estimates) -> Iterator[Grid]:
             yield Grid(title, ["source", *estimates.names], rows)
 
 
+def _flow_grids(checks: CheckData) -> Iterator[Grid]:
+    for what, flow in (("Events", checks.event_flow), ("Tracks", checks.track_flow)):
+        if first := next(iter(flow.values()), 0):
+            yield Grid(f"{what} left after", [], [[cut, str(n), f"{n / first:.1%}"] for cut, n in flow.items()])
+    if checks.runs and checks.runs.reasons:
+        yield Grid("Proposed bad runs", [], [[str(run)] for run in checks.runs.reasons])
+
+
 def as_report(estimates: Estimates, images: Mapping[str, tuple[str, bytes]], settings: str) -> str:
     """One page that needs no other file. `images` gives each figure's caption and PNG."""
     plain = estimates.plain_selections
@@ -70,15 +85,24 @@ def as_report(estimates: Estimates, images: Mapping[str, tuple[str, bytes]], set
     )
     inputs = [[r.path, r.generator, r.layout, str(r.entries_read)] for r in estimates.inputs.values()]
     inputs += [[path, "", "skipped", "0"] for path in estimates.skipped]
-    counts = estimates.event_counts
+    counts = [[what, str(count)] for what, count in estimates.event_counts.items()]
+    classes = stream_grid(estimates, estimates.stream(), 0)
+    subtitle = [
+        str(estimates.collision),
+        f"{estimates.event_counts['in the classes']} events",
+        f"netcumulants {__version__}",
+    ]
     return _template("report.html").render(
         title=estimates.config.output.title,
-        version=__version__,
+        subtitle=" · ".join(filter(None, subtitle)),
+        results=[(heading(estimates, own), result_grids(estimates, own)) for own in map(estimates.stream, plain)],
+        flows=list(_flow_grids(estimates.checks)),
+        check_figure=CHECK_FIGURE,
         warnings=estimates.warnings,
-        counts=Grid("", list(counts), [list(map(str, counts.values()))]),
+        counts=[Grid("All", [], counts), Grid("By class", classes.header, classes.rows)],
         inputs=Grid("", ["file", "generator", "layout", "entries"], inputs),
         figures=[(name, caption, base64.b64encode(png).decode()) for name, (caption, png) in images.items()],
         checks=[*checks, *_share_grids(estimates)],
-        streams=[(stream_grid(estimates, stream), stream is estimates.stream()) for stream in estimates.nominal],
+        streams=[stream_grid(estimates, stream) for stream in estimates.nominal],
         settings=settings,
     )

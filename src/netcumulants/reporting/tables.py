@@ -116,6 +116,17 @@ def _baselines(estimates: Estimates) -> CsvTable:
     return CsvTable(("selection", "baseline", *_CLASS_COLUMNS, "quantity", "value"), rows)
 
 
+def _runs(estimates: Estimates) -> CsvTable:
+    runs = estimates.checks.runs
+    rows = [
+        (run, events, name, value, error, int(run in runs.reasons))
+        for name, own in (runs.means.items() if runs else ())
+        if runs
+        for run, events, value, error in zip(*(x.tolist() for x in (runs.numbers, runs.events, *own)), strict=True)
+    ]
+    return CsvTable(("run", "events", "mean_of", "value", "error", "outlier"), rows)
+
+
 def _pid(estimates: Estimates) -> CsvTable:
     return CsvTable(Purity._fields, list(estimates.purities))
 
@@ -128,6 +139,7 @@ TABLES: dict[str, Callable[[Estimates], CsvTable]] = {
     "variations": _variations,
     "systematics": _systematics,
     "baselines": _baselines,
+    "runs": _runs,
     "pid": _pid,
 }
 

@@ -1,7 +1,6 @@
-"""A result as text."""
+"""A result as one screen of text."""
 
 import io
-from collections.abc import Iterator
 
 from rich import box
 from rich.console import Console
@@ -9,34 +8,33 @@ from rich.table import Table as RichTable
 from rich.text import Text
 
 from netcumulants.estimation.estimates import Estimates
-from netcumulants.reporting.grids import CLASS_HEADER, Grid, summary
+from netcumulants.reporting.grids import Grid, events_line, stream_grid
+
+_MOST_QUANTITIES, _MOST_CLASSES = 8, 12
 
 
-def _column_groups(grid: Grid, width: int) -> Iterator[list[int]]:
-    """Split the quantities over as many tables as the terminal's width needs."""
-    widths = [max(len(row[column]) for row in (grid.header, *grid.rows)) + 3 for column in range(len(grid.header))]
-    lead = list(range(len(CLASS_HEADER)))
-    group = list(lead)
-    for column in range(len(lead), len(widths)):
-        if len(group) > len(lead) and sum(widths[c] for c in (*group, column)) > width:
-            yield group
-            group = lead[:1]
-        group.append(column)
-    yield group
+def _width(grid: Grid) -> int:
+    return sum(max(map(len, column)) + 3 for column in zip(grid.header, *grid.rows, strict=True)) - 3
 
 
 def print_summary(estimates: Estimates, console: Console) -> None:
-    grids, footer = summary(estimates)
-    for grid in grids:
-        console.print(Text(grid.title, style="bold"))
-        for columns in _column_groups(grid, console.width):
-            table = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-            for column in columns:
-                table.add_column(Text(grid.header[column]), justify="right", overflow="fold")
-            for row in grid.rows:
-                table.add_row(*(Text(row[column]) for column in columns))
-            console.print(table, "")
-    console.print(Text(footer), soft_wrap=True)
+    """The first selection, with as many of its leading quantities as fit."""
+    for most in range(min(len(estimates.names), _MOST_QUANTITIES), 0, -1):
+        if _width(grid := stream_grid(estimates, estimates.stream(), most)) <= console.width:
+            break
+    table = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for name in grid.header:
+        table.add_column(Text(name), justify="right", overflow="fold")
+    for row in grid.rows[:_MOST_CLASSES]:
+        table.add_row(*map(Text, row))
+    console.print(Text(grid.title, style="bold"), table)
+    left_out = {
+        "quantities": len(estimates.names) - most,
+        "classes": len(grid.rows) - _MOST_CLASSES,
+        "selections": len(estimates.selections) - 1,
+    }
+    more = ", ".join(f"{what} ({count})" for what, count in left_out.items() if count > 0)
+    console.print(Text(events_line(estimates) + f"\nThe full table has more {more}." * bool(more)), soft_wrap=True)
 
 
 def as_text(estimates: Estimates) -> str:

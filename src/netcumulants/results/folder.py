@@ -16,8 +16,9 @@ from netcumulants.config.schema import Config
 from netcumulants.errors import OutputError
 from netcumulants.estimation.estimates import Estimates
 from netcumulants.reporting import figures
+from netcumulants.reporting.check_views import check_chart, proposed_bad_runs
 from netcumulants.reporting.histograms import write_root
-from netcumulants.reporting.pages import as_report
+from netcumulants.reporting.pages import CHECK_FIGURE, as_report
 from netcumulants.reporting.painter import render_all
 from netcumulants.reporting.tables import TABLES
 from netcumulants.results.manifest import SUMMARY_FILE, Manifest
@@ -26,6 +27,8 @@ from netcumulants.sums.storage import SUMS_FILE, SUMS_FORMAT, write_archive
 from netcumulants.support.atomic import check_writable, flush_to_disk
 from netcumulants.support.ownership import file_digest
 from netcumulants.version import __version__
+
+_CHECK_CAPTION = "Of the selection {}. Cumulants are shown before the bin-width average and before [corrections]."
 
 
 def _printable(text: str) -> bytes:
@@ -48,13 +51,18 @@ def _write_files(estimates: Estimates, sums: Sums, folder: Path) -> dict[str, An
 
     planned = figures.planned_figures(estimates.config)
     charts = {name: figures.chart_of(estimates, wanted) for name, wanted in planned.items()}
+    captions = {name: wanted.title for name, wanted in planned.items()}
+    if estimates.config.output.checks and CHECK_FIGURE not in charts and (chart := check_chart(estimates)):
+        charts[CHECK_FIGURE], captions[CHECK_FIGURE] = chart, _CHECK_CAPTION.format(estimates.stream().key.selection)
+    if runs := estimates.checks.runs:
+        (folder / "proposed_bad_runs.txt").write_bytes(proposed_bad_runs(runs).encode())
     # A default figure is for a first look, and a PDF of it would take a sixth of a small run.
     jobs = {f"{name}.png": (chart, "png") for name, chart in charts.items()}
     jobs |= {f"{name}.pdf": (charts[name], "pdf") for name in estimates.config.figures}
     rendered = dict(zip(jobs, render_all(list(jobs.values())), strict=True))
     for name, content in rendered.items():
         (folder / name).write_bytes(content)
-    images = {name: (wanted.title, rendered[f"{name}.png"]) for name, wanted in planned.items()}
+    images = {name: (caption, rendered[f"{name}.png"]) for name, caption in captions.items()}
     (folder / "report.html").write_bytes(_printable(as_report(estimates, images, settings)))
 
     output = estimates.config.output
@@ -91,6 +99,7 @@ def check_folder(folder: Path, config: Config) -> None:
     names = [SUMMARY_FILE, SUMS_FILE, "cumulants.csv", "resolved_config.toml", "report.html"]
     names += [f"{name}.png" for name in figures.planned_figures(config)] + [f"{name}.pdf" for name in config.figures]
     names += ["cumulants.root"] * config.output.root + ["hepdata/submission.yaml"] * bool(config.output.hepdata)
+    names += [f"{CHECK_FIGURE}.png"] * config.output.checks
     Manifest(folder, ()).check(names)
 
 

@@ -5,8 +5,13 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from netcumulants.cumulants.estimators import Cumulants
 from netcumulants.estimation.evaluation import evaluate
+from netcumulants.reporting.charts import PanelChart
+from netcumulants.reporting.check_views import check_histograms
+from netcumulants.reporting.grids import leading_quantities
 from netcumulants.reporting.histograms import quantity_histogram, signal_histograms
 from netcumulants.reporting.tables import table_of
 from netcumulants.sums.state import Sums, reconfigured
@@ -124,15 +129,32 @@ class Result:
         """
         return signal_histograms(self.estimates)
 
+    def checks(self) -> dict[str, Any]:
+        """What an analyst looks at first, for the first selection.
+
+        Returns
+        -------
+        `hist.Hist` objects by name: the multiplicity, each variable's raw distribution by class, cumulants before the
+        bin-width average, the acceptance, the cut flows and the means by run.
+
+        Examples
+        --------
+        >>> nc.run({}, "events.root").checks()["event flow"]["reading"]
+        300.0
+        """
+        return check_histograms(self.estimates)
+
     # The modules that the methods below import are slow to load.
 
-    def plot(self, figure: str | None = None, **settings: Any) -> Any:
+    def plot(self, figure: str | None = None, *, ax: Any = None, **settings: Any) -> Any:
         """Draw a figure.
 
         Parameters
         ----------
         figure
             The name of one that the config describes. By default it shows quantities against centrality.
+        ax
+            Matplotlib axes to draw in, one for each quantity. One alone takes the leading quantity.
         **settings
             Keys of a ``[figures.NAME]`` table, such as ``quantities`` and ``selections``.
 
@@ -148,7 +170,16 @@ class Result:
         from netcumulants.reporting.drawing import draw
         from netcumulants.reporting.figures import requested_chart
 
-        return draw(requested_chart(self.estimates, figure, settings))
+        chart = requested_chart(self.estimates, figure, settings)
+        if (
+            ax is not None
+            and not np.ndim(ax)
+            and isinstance(chart, PanelChart)
+            and not (figure or "quantities" in settings)
+        ):
+            leading = self.estimates.names[leading_quantities(self.estimates, 1)[0]]
+            chart = requested_chart(self.estimates, None, settings | {"quantities": [leading]})
+        return draw(chart, ax)
 
     def write(self, folder: str | os.PathLike[str]) -> None:
         """Write the tables, sums, settings, figures and report. A failure leaves the folder as it was.

@@ -1,18 +1,18 @@
 """Centrality: each event's estimator and its bin."""
 
 import math
-from collections.abc import Sequence
 
 import awkward as ak
 import numpy as np
 
 from netcumulants.config.schema import COUNTED_ESTIMATORS, Centrality
 from netcumulants.config.settings import Acceptance
+from netcumulants.config.variables import Variable
 from netcumulants.errors import ConfigError, InputError
 from netcumulants.io.batch import EventBatch
 from netcumulants.io.reading import whole_batch
 from netcumulants.selection.preselection import ESTIMATOR_ETA, Envelope, is_counted, preselect
-from netcumulants.species import Species
+from netcumulants.species import from_pdg, standard_species
 from netcumulants.support.arrays import Array, Events, PerEvent
 from netcumulants.support.limits import MAX_CENTRALITY_BIN
 
@@ -77,12 +77,13 @@ def edge_bins(settings: Centrality) -> list[float]:
     return [float(np.ceil(edge / settings.width - 1e-6)) for edge in settings.edges or (-math.inf, math.inf)]
 
 
-def overlaps_estimator(estimator: str | None, acceptance: Acceptance, measured: Sequence[Species]) -> bool:
+def overlaps_estimator(estimator: str | None, acceptance: Acceptance, variable: Variable) -> bool:
     """Whether a particle can be both measured and counted by the estimator."""
     if estimator not in ESTIMATOR_ETA:
         return False
     low, high = ESTIMATOR_ETA[estimator]
-    for species in measured:
+    acceptance = variable.acceptance(acceptance)
+    for species in filter(variable.weight, (*standard_species(), *map(from_pdg, variable.telling_codes))):
         start, end = acceptance.eta or (-math.inf, math.inf)
         if acceptance.y:
             # sinh η = sinh y · mT/pT, which is extreme at the ends of the pT range.

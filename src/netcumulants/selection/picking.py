@@ -2,6 +2,8 @@
 
 import copy
 from dataclasses import replace
+from functools import reduce
+from operator import and_
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +19,8 @@ from netcumulants.species import TRUTH, Hypothesis
 from netcumulants.support.arrays import Array
 from netcumulants.support.expressions import column_formula
 
+BAD_RUNS = "the bad runs"
+
 
 class Picker:
     def __init__(self, settings: Settings) -> None:
@@ -27,18 +31,14 @@ class Picker:
             self.detector = replace(self.detector, resolution=pid.resolution)
         self.method = pid_method(pid)
         # Equal keys mean equal masks, which selections then share.
-        self._event_key = (
-            "events",
-            tuple(settings.cuts.event.items()),
-            self._bad_runs,
-            *(settings.cuts.triggers or ()),
-        )
+        self._event_key = repr(("events", settings.cuts.event, self._bad_runs, settings.cuts.triggers))
+        self._track_key = repr((self._event_key, settings.acceptance, settings.cuts.track))
         self._pid_key = pid.model_dump_json(exclude={"response"})
 
     def redrawn(self, settings: Settings) -> "Picker":
         """For settings that differ only in their seeds."""
         twin = copy.copy(self)
-        twin.settings = settings
+        twin.settings = settings.model_copy(update={"acceptance": self.settings.acceptance})
         return twin
 
     @property
@@ -67,34 +67,50 @@ class Picker:
         )
         return ~bad
 
-    def events(self, tracks: Tracks) -> Array:
-        def compute() -> Array:
-            mask = self.in_good_runs(tracks)
-            for name, cut in self.settings.cuts.event.items():
-                if isinstance(cut, str):
-                    mask &= column_formula(cut).holds(
-                        {own: tracks.event_column(own) for own in column_formula(cut).names}
-                    )
-                else:
-                    mask &= (tracks.event_column(name) >= cut[0]) & (tracks.event_column(name) < cut[1])
+    def event_cuts(self, tracks: Tracks) -> dict[str, Array]:
+        """The events that pass each cut."""
+
+        def compute() -> dict[str, Array]:
+            masks = {BAD_RUNS: self.in_good_runs(tracks)} if self._bad_runs else {}
             if triggers := self.settings.cuts.triggers:
-                slots = tracks.event_column(TRIGGERS).reshape(len(mask), -1)
+                slots = tracks.event_column(TRIGGERS).reshape(len(tracks.batch), -1)
                 fired = [(slots == trigger).any(axis=1) for trigger in triggers]
                 for trigger, own in zip(triggers, fired, strict=True):
                     tracks.effects[f"no event has the trigger {trigger}"] += int(own.sum())
-                mask &= np.any(fired, axis=0)
-            return mask
+                masks["the triggers"] = np.asarray(np.any(fired, axis=0))
+            for name, cut in self.settings.cuts.event.items():
+                if isinstance(cut, str):
+                    formula = column_formula(cut)
+                    masks[name] = formula.holds({own: tracks.event_column(own) for own in formula.names})
+                else:
+                    masks[name] = (tracks.event_column(name) >= cut[0]) & (tracks.event_column(name) < cut[1])
+            return masks
 
-        return tracks.cached(self._event_key, compute)
+        return tracks.cached((self._event_key, "each"), compute)
+
+    def events(self, tracks: Tracks) -> Array:
+        return tracks.cached(
+            self._event_key, lambda: reduce(and_, self.event_cuts(tracks).values(), np.ones(len(tracks.batch), bool))
+        )
+
+    def in_good_events(self, tracks: Tracks) -> Array:
+        return tracks.cached((self._event_key, "tracks"), lambda: np.repeat(self.events(tracks), tracks.batch.counts))
+
+    def track_cut(self, tracks: Tracks, name: str, hypothesis: Hypothesis) -> Array:
+        cut = self.settings.cuts.track[name]
+        return tracks.satisfy(cut, hypothesis) if isinstance(cut, str) else tracks.in_range(name, cut, hypothesis)
 
     def passing(self, tracks: Tracks, hypothesis: Hypothesis) -> Array:
         """The tracks of good events that pass the acceptance and the track cuts under a hypothesis."""
-        mask, events = tracks.accepted(self.settings.acceptance, hypothesis), self.events(tracks)
-        if not events.all():
-            mask &= tracks.cached((self._event_key, "tracks"), lambda: np.repeat(events, tracks.batch.counts))
-        for name, cut in self.settings.cuts.track.items():
-            mask &= tracks.satisfy(cut, hypothesis) if isinstance(cut, str) else tracks.in_range(name, cut, hypothesis)
-        return mask if hypothesis == TRUTH else mask & (tracks.charge != 0)
+
+        def compute() -> Array:
+            masks = [tracks.accepted(self.settings.acceptance, hypothesis)]
+            masks += [] if self.events(tracks).all() else [self.in_good_events(tracks)]
+            masks += [self.track_cut(tracks, name, hypothesis) for name in self.settings.cuts.track]
+            masks += [] if hypothesis == TRUTH else [tracks.cached("charged", lambda: tracks.charge != 0)]
+            return reduce(and_, masks)
+
+        return tracks.cached((self._track_key, hypothesis), compute)
 
     def signals(self, tracks: Tracks) -> Signals:
         method, settings = self.method, self.settings.detector

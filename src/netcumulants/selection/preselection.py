@@ -47,19 +47,28 @@ class Envelope:
     y: float = 0.0  # ... or |y| below this
     any_charged: bool = False
     codes: tuple[int, ...] = ()
+    carried: tuple[str, ...] = ()  # it also holds every particle that has one of these quantum numbers
 
     @classmethod
     def around(
-        cls, acceptances: Iterable[Acceptance], shift: float, any_charged: bool, codes: Iterable[int]
+        cls,
+        acceptances: Iterable[Acceptance],
+        shift: float,
+        any_charged: bool,
+        codes: Iterable[int],
+        carried: Iterable[str] = (),
     ) -> "Envelope":
         cuts = list(acceptances)
         low, high = zip(*(cut.pt or (0.0, math.inf) for cut in cuts), strict=True)
         eta = max((reach(cut.eta) for cut in cuts if cut.eta or not cut.y), default=0.0)
         y = max((reach(cut.y, shift) for cut in cuts if cut.y and not cut.eta), default=0.0)
-        return cls(max(min(low), 0.0), max(high), eta, y, any_charged, tuple(sorted(set(codes))))
+        return cls(
+            max(min(low), 0.0), max(high), eta, y, any_charged, tuple(sorted(set(codes))), tuple(sorted(set(carried)))
+        )
 
     def wants(self, species: Species) -> bool:
-        return (self.any_charged and species.charge != 0) or species.pdg in self.codes
+        carries = any(getattr(species, name) for name in self.carried)
+        return carries or (self.any_charged and species.charge != 0) or species.pdg in self.codes
 
     def dropped_by(self, source: Source) -> str | None:
         """What a skim lacks of this envelope. Arrays may hold the events of several skims."""
@@ -74,6 +83,8 @@ class Envelope:
             return "tracks outside " + (f"|y| < {self.y:g}" if self.y else f"|η| < {self.eta:g}")
         if other.any_charged and not self.any_charged:
             return "all charged particles"
+        if missing := set(other.carried) - set(self.carried):
+            return f"all particles with {min(missing).replace('_', ' ')}"
         return next((str(from_pdg(code)) for code in other.codes if not self.wants(from_pdg(code))), None)
 
 

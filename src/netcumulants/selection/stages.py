@@ -209,5 +209,7 @@ def track_charges(
     counts, out = ak.num(tracks["pdg"]), {}
     for name in variables:
         variable = resolve_variable(name, definitions or {})
+        if variable.window:
+            raise ConfigError(f"{name} has a window of its own: multiply its charges by acceptance_mask instead")
         out[name] = ak.unflatten(np.array([variable.weight(kind) for kind in species], float)[index], counts)
     return out

@@ -3,7 +3,8 @@
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from contextlib import contextmanager
-from functools import cached_property
+from functools import cached_property, partial, reduce
+from operator import and_
 from typing import Any, TypeVar
 
 import numpy as np
@@ -168,12 +169,13 @@ class Tracks:
 
     def accepted(self, acceptance: Acceptance, hypothesis: Hypothesis) -> Array:
         """The strict cuts in pT, η and y. Only y depends on the hypothesis."""
-        mask = np.ones(len(self), bool)
-        for name, bounds in acceptance:
-            if bounds:
-                arguments = (name, bounds, hypothesis if name == "y" else TRUTH)
-                mask &= self.cached(arguments, lambda a=arguments: self._between(*a))  # type: ignore[misc]
-        return mask
+
+        def compute() -> Array:
+            cuts = [(name, bounds, hypothesis if name == "y" else TRUTH) for name, bounds in acceptance if bounds]
+            masks = [self.cached(cut, partial(self._between, *cut)) for cut in cuts]
+            return reduce(and_, masks) if masks else np.ones(len(self), bool)
+
+        return self.cached((acceptance.pt, acceptance.eta, acceptance.y, hypothesis), compute)
 
     def in_range(self, name: str, bounds: tuple[float, float], hypothesis: Hypothesis) -> Array:
         """low ≤ column < high."""

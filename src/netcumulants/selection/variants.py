@@ -29,6 +29,7 @@ class Variant:
     scan_value: Any = None
     variation: str = NOMINAL
     source: str = ""
+    label: str = ""  # what legends say of it
     shares_sums: bool = False  # a variation of the corrections alone, which needs no pass over the events
 
     @property
@@ -121,7 +122,7 @@ def _scan_points(config: Config, selections: Mapping[str, Variant]) -> list[Vari
                     baseline = f"{baseline}@{name}={shown}"
                 elif scan.changes_the_truth:
                     baseline = None
-                points.append(Variant(label, settings, baseline, selection, name, value))
+                points.append(Variant(label, settings, baseline, selection, name, value, label=base.label))
     return points
 
 
@@ -131,9 +132,10 @@ def expand(config: Config) -> list[Variant]:
     for name, table in (config.selections or {DEFAULT_SELECTION: {}}).items():
         override = dict(table)
         baseline = override.pop("baseline", None)
+        label = str(override.pop("label", ""))
         if baseline is not None and (baseline == name or str(baseline) not in config.selections):
             raise ConfigError(f"selections.{name}: the baseline {baseline!r} is not another selection")
-        selections[name] = Variant(name, _overridden(config, override, f"selections.{name}"), baseline)
+        selections[name] = Variant(name, _overridden(config, override, f"selections.{name}"), baseline, label=label)
     size = len(selections) * (1 + len(config.variations)) + sum(
         len(scan.values) * len(scan.selections or selections) * (1 + len(config.variations) * scan.variations)
         for scan in config.scans.values()

@@ -20,6 +20,7 @@ from netcumulants.selection.picking import Picker
 from netcumulants.selection.pid.unfolding import Unfolding
 from netcumulants.selection.tracks import Tracks
 from netcumulants.selection.variants import Variant
+from netcumulants.selection.windows import Windows
 from netcumulants.species import (
     HADRON_HYPOTHESES,
     HADRONS,
@@ -59,15 +60,16 @@ class _Picked:
         repeats, known = (None if column is None else gather(column, kept) for column in (self.repeats, efficiency))
         return _Picked(self.hypothesis, index, event, kind, repeats, known)
 
-    def weighted(self, vectors: Array, weights: Array | None = None) -> WeightedTracks:
-        return WeightedTracks(
-            self.event, self.kind, vectors[:, None], None if weights is None else weights[:, None], self.repeats
-        )
-
 
 def _vectors(tracks: Tracks, variables: Sequence[Variable]) -> Array:
     """(kinds, variables): what each kind of track adds."""
     return tracks.cached(("vectors", *variables), lambda: weight_table(variables, tracks.species))
+
+
+def counted_by(tracks: Tracks, variables: Sequence[Variable]) -> Array:
+    """The tracks whose own species adds to some variable."""
+    counts = np.asarray(_vectors(tracks, variables).any(axis=1))
+    return tracks.cached(("counted", counts.tobytes()), lambda: gather(counts, tracks.kind(TRUTH)))
 
 
 @dataclass(frozen=True)
@@ -76,11 +78,15 @@ class _Candidates:
     picker: Picker
     variables: Sequence[Variable]
     selection: str
+    windows: Windows
     with_holes: EfficiencyModel | None = None  # whose excluded bins are no part of the acceptance
 
     def passing(self, hypothesis: Hypothesis) -> Array:
         mask = self.picker.passing(self.tracks, hypothesis)
+        if self.windows:
+            mask = mask & self.windows.in_any(self.tracks, hypothesis)
         if self.with_holes:
+            mask = mask.copy()
             index = np.flatnonzero(mask)
             for _, found in self.with_holes.treatments(self.tracks, self.picker.method.tracked_as(hypothesis), index):
                 mask[index[found == Treatment.EXCLUDED]] = False
@@ -94,15 +100,15 @@ class _Candidates:
 
     def counted_by_truth(self) -> Array:
         tracks = self.tracks
-        if not tracks.has_truth and any(variable.by_species for variable in self.variables):
+        if not tracks.has_truth and any(variable.by_species or variable.carried for variable in self.variables):
             raise ConfigError(
                 f"{tracks.batch.origin} has no species codes, which the selection {self.selection} needs: "
                 'map pid under [input.tracks], or set [pid] method = "cuts"'
             )
         counts = np.asarray(_vectors(tracks, self.variables).any(axis=1))
-        counted = tracks.cached(("counted", counts.tobytes()), lambda: gather(counts, tracks.kind(TRUTH)))
+        counted = counted_by(tracks, self.variables)
         may_lack_a_mass = any(np.isnan(kind.mass) and n for kind, n in zip(tracks.species, counts, strict=True))
-        if self.picker.settings.acceptance.y and may_lack_a_mass:
+        if any(window.y for window in self.windows.distinct) and may_lack_a_mass:
             massless = np.flatnonzero(counted & np.isnan(tracks.column("mass", TRUTH)))
             if massless.size:
                 raise ConfigError(
@@ -118,6 +124,7 @@ class Weigher:
     ) -> None:  # fmt: skip
         self.variant, self.variables, self.picker, self.efficiency = variant, variables, picker, efficiency
         self._unfolding, self._method, self._stages = unfolding, picker.method, variant.summed_stages
+        self.windows = Windows(variables, variant.settings.acceptance)
         self._hypotheses = counted_hypotheses(variables)
         if fault := next(self._method.faults_with(variables, variant.settings.efficiency), None):
             raise ConfigError(f"selection {variant.selection}: {fault}")
@@ -143,21 +150,34 @@ class Weigher:
         counted = [kind for kind in (*standard_species(), *named) if any(v.weight(kind) for v in self.variables)]
         if self._method.tracked_as(Hypothesis.PROTON) == UNIDENTIFIED:
             counted = list(standard_species()[kind_under(UNIDENTIFIED) :])
-        return list(self.efficiency.check_bins(counted, self.variant.settings))
+        within = (self.variant.settings.model_copy(update={"acceptance": own}) for own in self.windows.distinct)
+        return [note for settings in within for note in self.efficiency.check_bins(counted, settings)]
+
+    def selected(self, tracks: Tracks) -> dict[Hypothesis, Array]:
+        """The tracks that count, before any simulated loss or hole in the efficiency."""
+        candidates = _Candidates(tracks, self.picker, self.variables, self.variant.selection, self.windows)
+        if self._method.unfolds:
+            return {Hypothesis.PION: candidates.passing(Hypothesis.PION)}
+        return self._method.masks(candidates, self._hypotheses)
 
     def treated(self, tracks: Tracks) -> Counter[str]:
         """How many of the selected tracks lie in bins that were capped, merged or left out."""
         counts: Counter[str] = Counter()
         if self.efficiency.treats_bins:
-            candidates = _Candidates(tracks, self.picker, self.variables, self.variant.selection)
-            unfolded = {Hypothesis.PION: candidates.passing(Hypothesis.PION)} if self._method.unfolds else None
-            for hypothesis, mask in (unfolded or self._method.masks(candidates, self._hypotheses)).items():
+            for hypothesis, mask in self.selected(tracks).items():
                 for name, found in self.efficiency.treatments(
                     tracks, self._method.tracked_as(hypothesis), np.flatnonzero(mask)
                 ):
                     for kind in list(Treatment)[1:]:
                         counts[f"{name} that were {kind.name.lower()}"] += int((found == kind).sum())
         return counts
+
+    def _weighted(
+        self, tracks: Tracks, picked: _Picked, vectors: Array, weights: Array | None = None
+    ) -> WeightedTracks:
+        column = None if weights is None else weights[:, None]
+        part = WeightedTracks(picked.event, picked.kind, vectors[:, None], column, picked.repeats)
+        return self.windows.applied(part, tracks, picked.index, [picked.hypothesis])
 
     def _survivors(self, tracks: Tracks, picked: _Picked) -> _Picked:
         settings = self.variant.settings.efficiency
@@ -192,9 +212,9 @@ class Weigher:
             alone = vectors * (np.arange(len(self.variables)) == place)
             own = picked.subset(alone.any(axis=1).take(picked.kind), picked.efficiency)
             if averaged and variable.mixes_species:
-                yield own.weighted(alone, 1 / self.efficiency(tracks, UNIDENTIFIED, own.index))
+                yield self._weighted(tracks, own, alone, 1 / self.efficiency(tracks, UNIDENTIFIED, own.index))
             else:
-                yield own.weighted(alone, self._inverse_efficiency(tracks, own))
+                yield self._weighted(tracks, own, alone, self._inverse_efficiency(tracks, own))
 
     def _unfolded(self, tracks: Tracks, candidates: _Candidates) -> WeightedTracks:
         """One weight for each of π, K and p, which is zero where that mass puts the track outside the cuts."""
@@ -208,26 +228,27 @@ class Weigher:
             weights[here, h] /= self.efficiency(tracks, self._method.tracked_as(h), seen.index[here])
         # Taken for pions, the tracks have the kinds 0 and 1, which tell only their charge.
         by_charge = by_hypothesis(_vectors(tracks, self.variables))[: len(HADRONS)].swapaxes(0, 1)
-        return WeightedTracks(seen.event, seen.kind, by_charge, weights)
+        part = WeightedTracks(seen.event, seen.kind, by_charge, weights)
+        return self.windows.applied(part, tracks, seen.index, HADRON_HYPOTHESES)
 
     def stages(self, tracks: Tracks) -> dict[str, list[WeightedTracks]]:
         vectors = _vectors(tracks, self.variables)
         with_holes = self.efficiency if self.efficiency.treats_bins else None
-        candidates = _Candidates(tracks, self.picker, self.variables, self.variant.selection, with_holes)
+        candidates = _Candidates(tracks, self.picker, self.variables, self.variant.selection, self.windows, with_holes)
         out: dict[str, list[WeightedTracks]] = {stage: [] for stage in self._stages}
         if TRUE in out and self._unfolding:
-            out[TRUE].append(_Picked.of(tracks, TRUTH, candidates.counted_by_truth()).weighted(vectors))
+            out[TRUE].append(self._weighted(tracks, _Picked.of(tracks, TRUTH, candidates.counted_by_truth()), vectors))
         if self._method.unfolds:
             return out | {CORRECTED: [self._unfolded(tracks, candidates)]} if CORRECTED in out else out
         for hypothesis, mask in self._method.masks(candidates, self._hypotheses).items():
             picked = _Picked.of(tracks, hypothesis, mask)
             if TRUE in out and not self._unfolding:
-                out[TRUE].append(picked.weighted(vectors))
+                out[TRUE].append(self._weighted(tracks, picked, vectors))
             seen = self._survivors(tracks, picked)
             if MEASURED in out:
-                out[MEASURED].append(seen.weighted(vectors))
+                out[MEASURED].append(self._weighted(tracks, seen, vectors))
             if CORRECTED in out:
-                out[CORRECTED].append(seen.weighted(vectors, self._inverse_efficiency(tracks, seen)))
+                out[CORRECTED].append(self._weighted(tracks, seen, vectors, self._inverse_efficiency(tracks, seen)))
             if EXCLUSIVE in out:
                 out[EXCLUSIVE].extend(self._exclusive(tracks, seen, vectors))
         return out

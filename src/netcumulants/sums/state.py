@@ -14,11 +14,13 @@ from netcumulants.config.overrides import with_overrides
 from netcumulants.config.schema import Config
 from netcumulants.config.streams import StreamKey
 from netcumulants.cumulants.binned import BinnedSums
+from netcumulants.cumulants.series import SeriesSpace
 from netcumulants.errors import MergeError
 from netcumulants.io.identity import first_overlap, uuid_of
 from netcumulants.sums.migration import from_version_1
 from netcumulants.sums.sketch import EventSketch
 from netcumulants.support.arrays import Array
+from netcumulants.support.keyed_sums import KeyedSums
 
 if TYPE_CHECKING:
     from netcumulants.results.result import Result
@@ -26,6 +28,8 @@ if TYPE_CHECKING:
 # The keys of `Sums.counts`, which are also how the output words them.
 READ, NO_COLLISION, BAD_RUN, FAILED_CUTS = "read", "no collision", "in a bad run", "failed the event cuts"
 UNKNOWN_SPECIES, OTHER_SPECIES = "unknown species ", "other species in "
+CAUTION = "caution: "  # starts a warning to give if its count is above zero
+SLOW_NUCLEONS, FASTER_NUCLEONS = "forward nucleons below 0.15 GeV/c", "forward nucleons from 0.15 to 0.3 GeV/c"
 NO_TRUTH = "with no species codes"
 TREATED = "treated: "  # starts what was done to the efficiency bins that some tracks lay in
 # EFFECT starts a warning to give if its count is zero, unless some events were summed by a version that kept none.
@@ -104,7 +108,12 @@ class Sums:
     sketch: EventSketch = field(default_factory=EventSketch)
     replicas: dict[StreamKey, BinnedSums] = field(default_factory=dict)  # labelled bin × replicas + replica
     participants: dict[StreamKey, BinnedSums] = field(default_factory=dict)  # of Npart, for the volume correction
+    keyed: dict[str, KeyedSums] = field(default_factory=dict)  # the sparse histograms of the checks
     attached: dict[str, str] = field(default_factory=dict)  # by path, the text of calibrations and response tables
+
+    @property
+    def space(self) -> SeriesSpace:
+        return next(iter(self.streams.values())).space
 
     def __add__(self, other: "Sums") -> "Sums":
         if not isinstance(other, Sums):
@@ -125,6 +134,7 @@ class Sums:
             streams=added(self.streams, other.streams),
             replicas=added(self.replicas, other.replicas),
             participants=added(self.participants, other.participants),
+            keyed=added(self.keyed, other.keyed),
             counts=added(self.counts, other.counts),
             tallies=added(self.tallies, other.tallies),
             inputs=inputs,
@@ -141,7 +151,7 @@ class Sums:
         self.__dict__.update(state)
         if "sketch" not in state:  # a pickle of version 1, with an `Accumulator` under a plain tuple for each stream
             self.streams = {StreamKey(*key): sums.binned for key, sums in state["streams"].items()}
-            self.sketch, self.replicas, self.participants, self.attached = EventSketch(), {}, {}, {}
+            self.sketch, self.replicas, self.participants, self.attached, self.keyed = EventSketch(), {}, {}, {}, {}
             upgrade(self)
 
     # These two are the only shortcuts to a higher layer.

@@ -19,6 +19,7 @@ from netcumulants.sums import InputRecord, Sums
 from netcumulants.sums.sketch import EventSketch
 from netcumulants.sums.state import upgrade
 from netcumulants.support.atomic import replacing
+from netcumulants.support.keyed_sums import KeyedSums
 from netcumulants.support.ownership import check_replaceable
 from netcumulants.version import __version__
 
@@ -42,6 +43,8 @@ def write_archive(path: Path, kind: str, parts: Mapping[str, Sums]) -> None:
             **{key: getattr(sums, key) for key in _PLAIN_FIELDS},
             **{group: list(getattr(sums, group)) for group in _GROUPS},
             "attached": sums.attached,
+            "terms": sums.space.cut,
+            "keyed": list(sums.keyed),
             "tallies": list(sums.tallies),
             "inputs": {identity: asdict(record) for identity, record in sums.inputs.items()},
         }
@@ -49,6 +52,8 @@ def write_archive(path: Path, kind: str, parts: Mapping[str, Sums]) -> None:
             for number, binned in enumerate(getattr(sums, group).values()):
                 arrays |= {f"{place}/{word}{number}/{key}": array for key, array in binned.arrays._asdict().items()}
         arrays |= {f"{place}/tally{number}": tally for number, tally in enumerate(sums.tallies.values())}
+        for number, keyed in enumerate(sums.keyed.values()):
+            arrays[f"{place}/keyed{number}/keys"], arrays[f"{place}/keyed{number}/sums"] = keyed.totals()
         arrays[f"{place}/sketch"] = np.stack([sums.sketch.hashes, sums.sketch.repeats])
     with path.open("wb") as file:
         np.savez(file, header=np.frombuffer(json.dumps(header).encode(), np.uint8), **arrays)
@@ -56,9 +61,13 @@ def write_archive(path: Path, kind: str, parts: Mapping[str, Sums]) -> None:
 
 def _read_part(archive: Any, place: int, part: Mapping[str, Any], version: int) -> Sums:
     fields = [name for name in BinArrays._fields if version > 1 or name != "parts"]
+    cut = tuple(map(tuple, part.get("terms") or ())) or None
     groups = {
         group: {
-            StreamKey(*key): BinnedSums.of(BinArrays.of({n: archive[f"{place}/{word}{number}/{n}"] for n in fields}))
+            StreamKey(*key): BinnedSums.of(
+                BinArrays.of({n: archive[f"{place}/{word}{number}/{n}"] for n in fields}),
+                None if group == "participants" else cut,
+            )
             for number, key in enumerate(part.get(group, ()))
         }
         for group, word in _GROUPS.items()
@@ -70,6 +79,10 @@ def _read_part(archive: Any, place: int, part: Mapping[str, Any], version: int) 
         upgrade(sums)
     else:
         sums.sketch, sums.attached = EventSketch(*archive[f"{place}/sketch"]), part["attached"]
+        sums.keyed = {
+            name: KeyedSums(((archive[f"{place}/keyed{number}/keys"], archive[f"{place}/keyed{number}/sums"]),))
+            for number, name in enumerate(part["keyed"])
+        }
     return sums
 
 

@@ -26,3 +26,13 @@ def empty_histogram(name: str) -> Any:
         hist.axis.StrCategory(TRUE_FAMILIES, name="species", overflow=False),
         hist.axis.Regular(200, -10, 10, name="nsigma", label="nσ"),
     )
+
+
+# The checks. Each is of the first selection.
+CHECKED = "checked"  # in `Sums.counts`: the events that they have seen
+EVENT_FLOW, TRACK_FLOW = "events after ", "tracks after "  # these start keys of `Sums.counts`, in the order of the cuts
+ACCEPTANCE = "histogram acceptance"  # with a bin for what lies outside, at each end of both axes
+Y_BINS, Y_REACH, PT_BINS, PT_REACH = 160, 4.0, 60, 3.0
+# In `Sums.keyed`. A distribution's key is the multiplicity bin × VALUE_RANGE + the value.
+DISTRIBUTION, RUNS, VALUE_RANGE = "distribution of ", "runs", 2**32
+# The columns of RUNS: Σ 1, m, m², t, t², m·t over the events, with t their tracks; and Σ pT, pT² over the tracks.

@@ -19,7 +19,7 @@ from netcumulants.io.streams import blaming
 SKIM_RECORD, CONVERSION_RECORD = "netcumulants_skim", "netcumulants_conversion"
 COLLISION_RECORD = "netcumulants_collision"
 SKIM_TREE = "skim"
-RECORD_VERSIONS = {SKIM_RECORD: 1, CONVERSION_RECORD: 2, COLLISION_RECORD: 1}
+RECORD_VERSIONS = {SKIM_RECORD: 2, CONVERSION_RECORD: 2, COLLISION_RECORD: 1}
 GENERATOR = "generator"
 
 

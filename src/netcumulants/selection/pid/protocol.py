@@ -111,8 +111,10 @@ class PidMethod:
 
     def faults_with(self, variables: Sequence[Variable], efficiency: Efficiency) -> Iterator[str]:
         """Why it cannot measure these variables."""
-        if self.uses_signals and any(variable.codes or variable.names_others for variable in variables):
-            yield "PID tells only π, K and p apart, so a variable cannot name another species"
+        if self.uses_signals and any(
+            variable.codes or variable.names_others or variable.carried for variable in variables
+        ):
+            yield "PID tells only π, K and p apart, so a variable cannot name another species, or be B or S"
         if self.uses_signals and not self.unfolds:
             for hypothesis in set(counted_hypotheses(variables)) - {UNIDENTIFIED}:
                 if HADRONS[hypothesis] not in self.settings.species:

@@ -1,0 +1,11 @@
+"""How `make docs` builds the manual."""
+
+project = "netcumulants"
+extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+exclude_patterns = ["_site"]
+html_theme = "furo"
+html_title = project
+myst_heading_anchors = 3
+autodoc_typehints = "none"
+napoleon_use_rtype = False
+default_role = "literal"
