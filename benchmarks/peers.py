@@ -5,6 +5,14 @@ import numpy as np
 import uproot
 
 BRANCHES = ["pid", "px", "py", "pz"]
+DETECTOR_BRANCHES = ["pt", "eta", "dca", "nHitsFit", "nSigmaProton", "mass2", "run", "vz", "refMult3"]
+
+
+def load_all(paths):
+    for path in paths:
+        with np.load(path) as archive:
+            for name in archive:
+                archive[name]
 
 
 def read_only(path, tree="urqmd", branches=BRANCHES):

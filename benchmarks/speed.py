@@ -8,11 +8,13 @@ The samples go into DIR and are reused. At the default size they take 7 GB.
 import argparse
 import os
 import platform
+import shutil
 import subprocess
 import sys
 import tempfile
 import time
 import tomllib
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 
@@ -37,8 +39,19 @@ JOB = {
 PAPER, LOSSLESS, DATA = (nc.shipped(f"configs/{name}.toml") for name in ("paper", "lossless_pid", "net_proton_data"))
 # The high-water mark of getrusage is inherited from the parent process; this one is not.
 PEAK_MEMORY = """import sys, netcumulants as nc
-nc.run(sys.argv[1], sys.argv[2], workers=1)
+{}
 print(next(line.split()[1] for line in open("/proc/self/status") if line.startswith("VmHWM")))"""
+
+
+def peak_memory(call, *arguments):
+    return int(subprocess.check_output([sys.executable, "-c", PEAK_MEMORY.format(call), *arguments])) / 1024
+
+
+def data_config():
+    """With C1 to C6 as its quantities."""
+    config = nc.load_config(DATA).model_dump(exclude_unset=True, exclude={"figures", "output"})
+    config["cumulants"]["quantities"] = ["c[p]", *(f"c[p^{n}]" for n in range(2, 7))]
+    return config
 
 
 def best_times(*functions):
@@ -66,6 +79,24 @@ def job(config, files, workers=1):
     return lambda: nc.run(config, files, workers=workers).to_dataframe()
 
 
+def text_events():
+    rng, count = np.random.default_rng(0), 3000
+    values = rng.normal(0, [[50] * 4 + [1] * 5], (count, 9))
+    f14 = "UQMD version: 30400 1000 30400 output_file 14\n"
+    f14 += "projectile: (mass, char) 197 79 target: (mass, char) 197 79\nimpact_parameter_real/min/max(fm): 1.0\n"
+    f14 += f"event# 1 total_time(fm/c): 200\npvec:\n{count} 200\n{'1 ' * 8}\n"
+    f14 += "".join(
+        "".join(f"{v:16.7E}" for v in row) + f"{101:11d}  2  1{n:9d}    3  20\n" for n, row in enumerate(values)
+    )
+    oscar = f"# event 0 out {count}\n"
+    oscar += "".join(
+        " ".join(f"{v:.{6 if i < 5 else 9}g}" for i, v in enumerate(row)) + f" 211 {n} 1\n"
+        for n, row in enumerate(values)
+    )
+    oscar += "# event 0 end 0 impact 1.0 scattering_projectile_target yes\n"
+    return {"f14": f14, "OSCAR2013": oscar}
+
+
 class Benchmarks:
     def __init__(self, folder, events):
         self.folder, self.events = folder, events
@@ -85,6 +116,19 @@ class Benchmarks:
     def job_file(self):
         (self.folder / "job.toml").write_text(tomli_w.dumps(JOB))
         return self.folder / "job.toml"
+
+    def peak(self, config, path):
+        (self.folder / "peak.toml").write_text(tomli_w.dumps(config))
+        return peak_memory("nc.run(*sys.argv[1:], workers=1)", self.folder / "peak.toml", path)
+
+    def bench_short_job(self):
+        path = self.sample("zlib", self.events // 4)
+        compare(
+            "Whole job / stock uproot's read, zlib, a quarter of the events",
+            "≤ 0.6",
+            job(JOB, path),
+            lambda: peers.read_only(path),
+        )
 
     def bench_whole_job(self):
         lz4 = self.sample("lz4", full_events=True, compression="lz4")
@@ -135,6 +179,13 @@ class Benchmarks:
             lambda n=n: nc.mixed_cumulants(charges, efficiency, order=n, multiplicity=bins) for n in (6, 2)
         )
         compare("Net-proton with errors, 13 tracks per event: order 6 / order 2", "≤ 3", sixth, second)
+        million = 25 * self.events // 2
+        charge, efficiency = charges["p"][:million], efficiency[:million]
+        compare(
+            "`mixed_cumulants`, order 4 with errors / awkward's Σ charge/ε", "≤ 5",
+            lambda: nc.mixed_cumulants({"p": charge}, efficiency, order=4),
+            lambda: ak.sum(charge / efficiency, axis=1),
+        )  # fmt: skip
 
     def bench_workers(self):
         small = [self.sample("small", self.events // 40, seed) for seed in range(100, 140)]
@@ -142,10 +193,7 @@ class Benchmarks:
             compare(f"One worker / two workers, {name}", "≥ 1.7", job(JOB, files), job(JOB, files, 2))
 
     def bench_memory(self):
-        def peak(path):
-            return int(subprocess.check_output([sys.executable, "-c", PEAK_MEMORY, self.job_file, path])) / 1024
-
-        few, many = peak(self.sample("zlib", self.events // 10)), peak(self.zlib)
+        few, many = self.peak(JOB, self.sample("zlib", self.events // 10)), self.peak(JOB, self.zlib)
         report("Peak memory of a worker, MB", "≤ 600", many, "")
         report("Peak memory at ten times the events", "≤ 1.1", many / few, f"{many:.0f} MB / {few:.0f} MB")
 
@@ -166,6 +214,52 @@ class Benchmarks:
             }
         twenty, none = (job(shipped | {"variations": chosen}, path) for chosen in (variations, {}))
         compare("`net_proton_data.toml` with twenty variations / with none", "≤ 3", twenty, none)
+
+    @cached_property
+    def detector(self):
+        return self.sample("detector", 15 * self.events // 8, detector=True)
+
+    def bench_detector(self):
+        config = data_config()
+        plain = {key: table for key, table in config.items() if key not in ("variations", "scans", "systematics")}
+        every = config | {"scans": {"y": config["scans"]["y"] | {"variations": True}}}
+        unchecked = config | {"output": {"checks": False}}
+        *times, without, read = best_times(
+            *(job(own, self.detector) for own in (config, plain, every, unchecked)),
+            lambda: peers.read_only(self.detector, "tracks", peers.DETECTOR_BRANCHES),
+        )
+        names = (
+            "`net_proton_data.toml` with `quantities` / stock uproot's read",
+            "The same with no variations or scans",
+            "The same with every variation at every scan point",
+        )
+        for name, goal, own in zip(names, ("≤ 1.4", "≤ 0.85", "≤ 3"), times, strict=True):
+            report(name, goal, own / read, f"{own:.3g} s / {read:.3g} s")
+        report("Peak memory of that, MB", "≤ 1000", self.peak(every, self.detector), "")
+        nc.run(config, self.detector, workers=1).sums.save(self.folder / "sums.npz")
+        report("`sums.npz` of the first, MB", "≤ 40", (self.folder / "sums.npz").stat().st_size / 1e6, "")
+        report(
+            "The first / the same with no checks", "≤ 1.1", times[0] / without, f"{times[0]:.3g} s / {without:.3g} s"
+        )
+
+    def bench_merge(self):
+        """The jobs are copies of two, under other names, since each would take as long as the first row."""
+        config, folder = data_config(), self.folder / "jobs"
+        samples = [self.sample("detector", 15 * self.events // 8, seed, detector=True) for seed in (1, 2)]
+        jobs, paths = [nc.run(config, path).sums for path in samples], [folder / f"{n}.npz" for n in range(200)]
+        for number, path in enumerate(paths):
+            sums = jobs[number % len(jobs)]
+            [record] = sums.inputs.values()
+            replace(sums, inputs={path.stem: replace(record, covers=[path.stem])}).save(path)
+        compare(
+            "`merge` of 200 such jobs / numpy's loading of them",
+            "≤ 2",
+            lambda: nc.merge(paths),
+            lambda: peers.load_all(paths),
+        )
+        few, many = (peak_memory("nc.merge(sys.argv[1:])", *own) for own in (paths[:20], paths))
+        report("Peak memory of merging 200 / 20", "≤ 1.1", many / few, f"{many:.0f} MB / {few:.0f} MB")
+        shutil.rmtree(folder)
 
     def bench_chain(self):
         defects = {"pileup": 0.01, "efficiency_spread": 0.05, "trigger_loss": 20}
@@ -197,20 +291,7 @@ class Benchmarks:
         )  # fmt: skip
 
     def bench_text(self):
-        rng, count = np.random.default_rng(0), 3000
-        values = rng.normal(0, [[50] * 4 + [1] * 5], (count, 9))
-        f14 = "UQMD version: 30400 1000 30400 output_file 14\n"
-        f14 += "projectile: (mass, char) 197 79 target: (mass, char) 197 79\nimpact_parameter_real/min/max(fm): 1.0\n"
-        f14 += f"event# 1 total_time(fm/c): 200\npvec:\n{count} 200\n{'1 ' * 8}\n"
-        f14 += "".join(
-            "".join(f"{v:16.7E}" for v in row) + f"{101:11d}  2  1{n:9d}    3  20\n" for n, row in enumerate(values)
-        )
-        oscar = f"# event 0 out {count}\n"
-        oscar += "".join(
-            " ".join(f"{v:.{6 if i < 5 else 9}g}" for i, v in enumerate(row)) + f" 211 {n} 1\n"
-            for n, row in enumerate(values)
-        )
-        oscar += "# event 0 end 0 impact 1.0 scattering_projectile_target yes\n"
+        f14, oscar = text_events().values()
         title = "#!OSCAR2013 particle_lists t x y z mass p0 px py pz pdg ID charge\n"
         for name, text, columns in (
             ("f14", f14 * 400, (15, 5, slice(9, 12))),
@@ -225,6 +306,13 @@ class Benchmarks:
                 lambda path=path, columns=columns: peers.split_lines(path, *columns),
                 lambda path=path: sum(map(len, nc.iterate_events(path))),
             )
+
+    def bench_large_text(self):
+        path, event = self.folder / "large.f14", text_events()["f14"]
+        with path.open("w") as file:
+            file.writelines([event] * (self.events // 20))
+        compare("One worker / two workers, one large f14 file", "≥ 1.7", job(JOB, path), job(JOB, path, 2))
+        path.unlink()
 
     def bench_start_up(self):
         os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # a warm run has its bytecode, as any installed package does

@@ -2,13 +2,12 @@
 
 from collections.abc import Sequence
 from functools import reduce
-from operator import and_, or_
+from operator import or_
 
 import numpy as np
 
 from netcumulants.config.variables import counted_hypotheses
 from netcumulants.io.batch import REPEATS
-from netcumulants.selection.picking import BAD_RUNS
 from netcumulants.selection.tracks import Tracks
 from netcumulants.selection.weights import Weigher, counted_by
 from netcumulants.species import TRUTH, Hypothesis
@@ -64,29 +63,31 @@ class Checker:
             flow[name] = np.count_nonzero(reduce(or_, masks.values()))
         return {tallies.TRACK_FLOW + name: int(count) for name, count in flow.items()}
 
-    def _runs(self, tracks: Tracks, accepted: Array, passed: Array) -> KeyedSums:
+    def _runs(self, tracks: Tracks, accepted: Array) -> KeyedSums:
         """The listed bad runs are here too, so that the list can be checked."""
         run, m = tracks.batch.events["run"], np.nan_to_num(tracks.multiplicity)
         count, first, second = _by_event(tracks.batch.offsets, accepted, tracks.pt)
         columns = (np.ones(len(m)), m, m * m, count, count * count, m * count, first, second)
-        passed = passed & np.isfinite(run)
+        passed = self._picker.events_of_any_run(tracks) & np.isfinite(run)
         return KeyedSums.of(run[passed], *(column[passed] for column in columns))
 
-    def fill(self, sums: Sums, tracks: Tracks, bins: Array, values: Array) -> None:
+    def add_values(self, sums: Sums, tracks: Tracks, bins: Array, values: Array) -> None:
         """`values` is (events, variables), as they were observed."""
-        batch, steps = tracks.batch, self._picker.event_cuts(tracks)
-        counts = {tallies.CHECKED: batch.events_in()}
-        every = kept = np.ones(len(batch), bool)
-        for name, mask in steps.items():
-            counts[tallies.EVENT_FLOW + name] = batch.events_in(kept := kept & mask)
-        known = kept & np.isfinite(values).all(axis=1)
-        keys = bins[known, None] * tallies.VALUE_RANGE + np.clip(np.rint(values[known]), -(2**30), 2**30).astype(
-            np.int64
-        )
+        known = self._picker.events(tracks) & np.isfinite(values).all(axis=1)
+        whole = np.clip(np.rint(values[known]), -(2**30), 2**30).astype(np.int64)
         keyed = {
-            tallies.DISTRIBUTION + name: KeyedSums.of(own, batch.frequency[known])
-            for name, own in zip(self._names, keys.T, strict=True)
+            tallies.DISTRIBUTION + name: KeyedSums.of(
+                bins[known] * tallies.VALUE_RANGE + own, tracks.batch.frequency[known]
+            )
+            for name, own in zip(self._names, whole.T, strict=True)
         }
+        sums.keyed = added(sums.keyed, keyed)
+
+    def add_tracks(self, sums: Sums, tracks: Tracks) -> None:
+        batch = tracks.batch
+        counts, kept = {tallies.CHECKED: batch.events_in()}, np.ones(len(batch), bool)
+        for name, mask in self._picker.event_cuts(tracks).items():
+            counts[tallies.EVENT_FLOW + name] = batch.events_in(kept := kept & mask)
         if REPEATS not in batch.tracks:
             accepted = {hypothesis: self._accepted(tracks, hypothesis) for hypothesis in self._hypotheses}
             counts |= self._track_flow(tracks, accepted)
@@ -98,6 +99,5 @@ class Checker:
             if self._picker.method.uses_signals:
                 counts[tallies.TRACK_FLOW + "PID"] = int(np.count_nonzero(reduce(or_, selected.values())))
             if "run" in batch.events:
-                others = [mask for name, mask in steps.items() if name != BAD_RUNS]
-                keyed[tallies.RUNS] = self._runs(tracks, reduce(or_, accepted.values()), reduce(and_, others, every))
-        sums.counts, sums.keyed = added(sums.counts, counts), added(sums.keyed, keyed)
+                sums.keyed = added(sums.keyed, {tallies.RUNS: self._runs(tracks, reduce(or_, accepted.values()))})
+        sums.counts = added(sums.counts, counts)

@@ -1,21 +1,26 @@
 """What to read of an input: which columns, and which tracks. Runs, skims, embedding samples and coffea share it."""
 
 from collections.abc import Collection, Sequence
-from functools import cached_property
+from dataclasses import replace
+from functools import cached_property, reduce
+from operator import or_
 from typing import NamedTuple
+
+import numpy as np
 
 from netcumulants.config.fingerprint import fingerprint, first_difference
 from netcumulants.config.schema import Centrality, Config, Input
 from netcumulants.config.settings import cut_columns
 from netcumulants.config.variables import Variable
 from netcumulants.errors import ConfigError
-from netcumulants.io.batch import RESERVED_COLUMNS
+from netcumulants.io.batch import RESERVED_COLUMNS, EventBatch
 from netcumulants.io.source import EVENT_ROLES, TRACK_ROLES, Layout, Needs, Source
 from netcumulants.selection.centrality import stored_count
 from netcumulants.selection.picking import Picker
 from netcumulants.selection.preselection import Envelope
-from netcumulants.selection.tracks import DERIVED_COLUMNS
+from netcumulants.selection.tracks import DERIVED_COLUMNS, Tracks
 from netcumulants.species import standard_species
+from netcumulants.support.arrays import Array
 from netcumulants.support.expressions import column_formula
 
 _AFTER_SKIMMING = ("input.keep_no_collision", "input.seed_from")
@@ -71,6 +76,9 @@ class Plan:
         if reserved := (settings.tracks.keys() | settings.events.keys()) & RESERVED_COLUMNS:
             raise _in_use(min(reserved))
         self._needs = _needs(demands, Layout("", settings.tracks, settings.events), centrality)
+        pickers = list({demand.picker.event_key: demand.picker for demand in demands}.values())
+        is_known = all(picker.event_columns and "multiplicity" not in picker.event_columns for picker in pickers)
+        self._event_pickers = pickers if is_known else []
 
     def needs(self, source: Source) -> Needs:
         """A known layout has columns that the config does not map. The checks use the run, if there is one."""
@@ -78,6 +86,16 @@ class Plan:
             return self._needs
         needs = _needs(self._demands, source.layout, self.centrality)
         return Needs(needs.events | ({"run"} & source.layout.events.keys()), needs.tracks)
+
+    def in_play(self, batch: EventBatch) -> Array | None:
+        """The events that pass some selection's cuts, if that can be told before their tracks are looked at."""
+        if not self._event_pickers or not len(batch):
+            return None
+        no_tracks = replace(
+            batch, offsets=np.zeros(len(batch) + 1, np.int64), tracks={"charge": np.zeros(0)}, species=()
+        )
+        tracks = Tracks(no_tracks, np.zeros(len(batch)), self.input)
+        return reduce(or_, (picker.events_of_any_run(tracks) for picker in self._event_pickers))
 
     def notes(self, source: Source) -> list[str]:
         counted = self.centrality.counted

@@ -36,13 +36,14 @@ class Reading:
         self.notes = [*source.notes, *plan.notes(source)]
         self.pions = np.zeros(2, np.int64)  # how many of a sample go forward and backward
 
-    def chunks(self, needs: Needs, start: int = 0, stop: int | None = None) -> Iterator[tuple[EventBatch, Preselected]]:
+    def chunks(
+        self, needs: Needs, start: int = 0, stop: int | None = None, with_cuts: bool = False
+    ) -> Iterator[tuple[EventBatch, Preselected]]:
         """Each chunk whole, and inside the envelope."""
         plan, source = self._plan, self._source
         for batch in read_batches(source, plan.input, needs, start, stop):
-            inside = preselect(
-                batch, plan.envelope, None if plan.stored_estimator in batch.events else plan.centrality.counted
-            )
+            estimator = None if plan.stored_estimator in batch.events else plan.centrality.counted
+            inside = preselect(batch, plan.envelope, estimator, plan.in_play(batch) if with_cuts else None)
             self.counts = added(self.counts, {READ: batch.events_in()})
             self.notes += [note for note in batch.notes if note not in self.notes]
             if not source.skim:  # a skim has lost the tracks that these are about
@@ -55,7 +56,7 @@ class Reading:
     def batches(self, start: int = 0, stop: int | None = None) -> Iterator[EventBatch]:
         """The events to analyse, with the column ESTIMATOR."""
         plan, stored = self._plan, self._plan.stored_estimator
-        for _, inside in self.chunks(plan.needs(self._source), start, stop):
+        for _, inside in self.chunks(plan.needs(self._source), start, stop, with_cuts=True):
             batch = inside.batch
             if stored is not None and stored not in batch.events and not plan.centrality.counted:
                 raise ConfigError(f"{batch.origin} has no event column {stored!r} for the centrality")

@@ -38,7 +38,8 @@ class SeriesBuffer:
         self._frequency[self._current], self._shares[self._current] = frequency, shares
 
     def add(self, key: StreamKey, tracks: Iterable[WeightedTracks], kept: Array) -> None:
-        self._series[key][self._current] = log_series(self._space, len(kept), tracks)
+        self.latest(key)[:] = 0
+        log_series(self._space, len(kept), tracks, self.latest(key))
         self._kept[key][self._current] = kept
 
     def latest(self, key: StreamKey) -> Array:

@@ -49,6 +49,7 @@ for command in (
     events.inspect,
 ):
     app.command()(command)
+app.command("compile")(events.compile_ahead)
 
 
 def _print_version(wanted: bool) -> None:

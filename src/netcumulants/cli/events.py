@@ -1,5 +1,6 @@
-"""The commands that make, rewrite and show event files."""
+"""The commands that make, rewrite and show event files, and the one that compiles."""
 
+import shlex
 from pathlib import Path
 from typing import Annotated
 
@@ -67,3 +68,16 @@ def inspect(file: Annotated[str, typer.Argument(help="An event file or URL.")], 
 
     for line in describe(file, nc.load_config(config or {}).input):
         print("".join(c if c.isprintable() or c == "\n" else "?" for c in line))
+
+
+def compile_ahead(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A folder that the jobs can read.")],
+    config: Annotated[str | None, typer.Option(help="With --file: also compile what this analysis needs.")] = None,
+    file: Annotated[str | None, typer.Option(help="One of its event files.")] = None,
+) -> None:
+    """Compile the kernels once, for batch jobs that start with an empty cache."""
+    from netcumulants.jobs.compiling import compile_into
+    from netcumulants.support.kernels import KERNELS_VARIABLE
+
+    compile_into(folder, config, file)
+    print(f"In each job: export {KERNELS_VARIABLE}={shlex.quote(str(folder.absolute()))}")

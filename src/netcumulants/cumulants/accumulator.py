@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from netcumulants.cumulants.binned import BinArrays, BinnedSums
-from netcumulants.cumulants.kappa_sums import log_series, tracks_from_jagged
+from netcumulants.cumulants.jagged import series_of_jagged
 from netcumulants.support.arrays import Jagged, PerEvent, PerTrack
 
 
@@ -59,11 +59,12 @@ class Accumulator:
         """
         if set(charges) != set(self.variables):
             raise ValueError(f"expected the variables {list(self.variables)}, but got {list(charges)}")
-        events, tracks = tracks_from_jagged([charges[name] for name in self.variables], efficiency)
-        bins = np.zeros(events) if multiplicity is None else np.asarray(multiplicity)
-        if bins.shape != (events,) or not np.all(np.isfinite(bins) & (bins == np.floor(bins))):
+        series = series_of_jagged(self.binned.space, [charges[name] for name in self.variables], efficiency)
+        bins = np.zeros(len(series), np.int64) if multiplicity is None else np.asarray(multiplicity)
+        is_whole = bins.dtype.kind in "iu" or np.all(np.isfinite(bins) & (bins == np.floor(bins)))
+        if bins.shape != (len(series),) or not is_whole:
             raise ValueError("multiplicity must hold one whole number for each event")
-        self.binned.fill(bins.astype(np.int64), log_series(self.binned.space, events, [tracks]))
+        self.binned.fill(bins.astype(np.int64), series)
         return self
 
     def __add__(self, other: "Accumulator") -> "Accumulator":

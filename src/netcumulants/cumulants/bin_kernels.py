@@ -113,6 +113,14 @@ def add_events(
 
 
 @kernel
+def add_rows(rows: Array, slots: Array, total: Array) -> None:
+    for row in range(len(rows)):
+        into, own = total[slots[row]], rows[row]
+        for column in range(len(own)):
+            into[column] += own[column]
+
+
+@kernel
 def recentre_powers(count: Array, powers: Array, factor: Array, table: Array) -> None:
     """Replace each Σu^j by Σ(u + (factor - 1)·(1 + u))^j."""
     order, terms = powers.shape[1:]

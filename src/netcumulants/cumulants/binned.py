@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from netcumulants.cumulants.bin_kernels import add_events, recentre_powers, recentre_products, spread_by_label
+from netcumulants.cumulants.bin_kernels import add_events, add_rows, recentre_powers, recentre_products, spread_by_label
 from netcumulants.cumulants.series import Cut, SeriesSpace, check_size, series_space
 from netcumulants.support.arrays import Array
 from netcumulants.support.indexing import factorize
@@ -172,22 +172,41 @@ class BinnedSums:
 
     def __add__(self, other: "BinnedSums") -> "BinnedSums":
         larger, smaller = (self, other) if self.events >= other.events else (other, self)
-        total = BinnedSums.of(larger.arrays, larger.cut)
-        total.absorb(BinArrays(*(array.copy() for array in smaller.arrays)))
-        return total
+        return larger.copy(len(np.union1d(self.arrays.bin, other.arrays.bin))).absorb(smaller.copy())
 
-    def absorb(self, added: BinArrays) -> None:
-        """Add `added`, which is changed on the way, to a fresh copy of the arrays."""
-        self._reserve(len(np.union1d(added.bin, self.arrays.bin)))
+    def copy(self, capacity: int = 0) -> "BinnedSums":
+        twin = BinnedSums.of(self.arrays, self.cut)
+        twin.reserve(max(capacity, self._used))
+        return twin
+
+    def absorb(self, other: "BinnedSums") -> Self:
+        """Add in place. `other` is changed on the way."""
+        added = other.arrays
         slots, rows = self._slots(added.bin), np.arange(len(added.bin))
         first, second = added.linear_sums(self.space, rows)
         offset = first / added.count[:, None]
         self._centre(slots, added.count, added.shift + offset, second - first * offset, added.shift)
-        added.recentre(self.space, rows, self._store.shift[slots])
-        for name in ("count", "npart", "powers", "outer", "cross", "parts"):
-            getattr(self._store, name)[slots] += getattr(added, name)
+        moved = np.flatnonzero((added.shift != self._store.shift[slots]).any(axis=1))
+        added.recentre(self.space, moved, self._store.shift[slots[moved]])
+        self._store.count[slots] += added.count
+        for name in ("npart", "powers", "outer", "cross", "parts"):
+            if (own := getattr(added, name)).size:
+                add_rows(own.reshape(len(own), -1), slots, getattr(self._store, name).reshape(len(self._store.bin), -1))
+        return self
 
-    def _reserve(self, capacity: int) -> None:
+    def on_grid(self) -> "BinnedSums":
+        """With round shifts, about a standard deviation apart. Like jobs then mostly agree on them, and add quickly."""
+        twin, rows = self.copy(), np.arange(self._used)
+        arrays = twin.arrays
+        offset, square = (own / arrays.count[:, None] for own in arrays.linear_sums(self.space, rows))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            step = 2 ** np.ceil(np.log2(0.8 * np.sqrt(square - offset**2)))
+            shift = np.where(step > 0, np.rint((arrays.shift + offset) / step) * step, arrays.shift)
+        moved = np.flatnonzero((shift != arrays.shift).any(axis=1) & np.isfinite(shift).all(axis=1))
+        arrays.recentre(self.space, moved, shift[moved])
+        return twin
+
+    def reserve(self, capacity: int) -> None:
         """Move the sums to fresh arrays with room for `capacity` bins."""
         filled = self.arrays
         self._store = BinArrays(*(np.zeros((capacity, *array.shape[1:]), array.dtype) for array in filled))
@@ -198,7 +217,7 @@ class BinnedSums:
         """The rows of these distinct bins, adding the ones that are new."""
         known, index = factorize(np.concatenate([self._store.bin[: self._used], labels]))
         if len(known) > len(self._store.bin):
-            self._reserve(len(known) + len(known) // 4)
+            self.reserve(len(known) + len(known) // 4)
         slots = index[self._used :]
         self._used = len(known)
         self._store.bin[: self._used] = known

@@ -1,7 +1,7 @@
 """From weighted tracks to each event's series ln m(θ), with m = Π [1 + Σ_s W_s (exp(θ·x_s) - 1)]."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -10,10 +10,8 @@ import numpy as np
 
 from netcumulants.cumulants.series import SeriesSpace, series_space
 from netcumulants.support.arrays import Array, Jagged, PerEvent, PerTrack
-from netcumulants.support.indexing import factorize, gather
+from netcumulants.support.indexing import gather
 from netcumulants.support.kernels import kernel
-
-_MAX_DISTINCT_VECTORS = 1000
 
 
 @dataclass(frozen=True)
@@ -90,9 +88,9 @@ def _expansion(
     return merged_group.reshape(-1).astype(np.int32), parent, factor, basis
 
 
-def log_series(space: SeriesSpace, events: int, parts: Iterable[WeightedTracks]) -> Array:
-    """ln m for each event, as an (events, terms) array."""
-    out = np.zeros((events, space.size))
+def log_series(space: SeriesSpace, events: int, parts: Iterable[WeightedTracks], out: Array | None = None) -> Array:
+    """ln m for each event, as an (events, terms) array. It is added to `out`, if that is given."""
+    out = np.zeros((events, space.size)) if out is None else out
     for part in parts:
         if len(part.event) == 0:
             continue
@@ -109,38 +107,6 @@ def log_series(space: SeriesSpace, events: int, parts: Iterable[WeightedTracks])
             _add_log_series(np.arange(len(event), dtype=np.int32), group, weights, parent, factor, basis, each)
             np.add.at(out, event, each * part.repeats[:, None])
     return out
-
-
-def tracks_from_jagged(charges: Sequence[Jagged], efficiency: PerTrack) -> tuple[int, WeightedTracks]:
-    """The number of events, and the paper's weights, from jagged arrays of x and of ε."""
-    *columns, efficiencies = ak.broadcast_arrays(*charges, 1.0 if efficiency is None else efficiency)
-    if efficiencies.ndim != 2:
-        raise ValueError("give one list of tracks for each event")
-    if efficiencies.layout.is_option or efficiencies.layout.content.is_option:
-        masked = [ak.any(ak.is_none(c, axis=axis)) for c in (*columns, efficiencies) for axis in (0, 1)]
-        if any(masked):
-            raise ValueError("some events or tracks are masked (None): select with array[mask], or use ak.drop_none")
-    counts = ak.to_numpy(ak.num(efficiencies), allow_missing=False)
-    *flat, flat_efficiency = (
-        np.array(ak.to_numpy(ak.flatten(column), allow_missing=False), float) for column in (*columns, efficiencies)
-    )
-    x = np.stack(flat, axis=1)
-    if not np.isfinite(x).all():
-        raise ValueError("a track adds NaN or infinity to a variable")
-    counted = x.any(axis=1)
-    x, flat_efficiency = x[counted], flat_efficiency[counted]
-    if (bad := ~((flat_efficiency > 0) & (flat_efficiency <= 1))).any():
-        raise ValueError(f"efficiency {flat_efficiency[bad][0]} is outside (0, 1]")
-    group = np.zeros(len(x), np.int64)
-    for column in x.T:
-        values, index = factorize(np.ascontiguousarray(column).view(np.int64))
-        distinct, group = factorize(group.astype(np.int64) * len(values) + index)
-        if len(distinct) > _MAX_DISTINCT_VECTORS:
-            raise ValueError(f"the tracks carry more than {_MAX_DISTINCT_VECTORS} different sets of charges")
-    vectors = np.empty((len(distinct), 1, x.shape[1]))
-    vectors[group, 0] = x
-    event = np.repeat(np.arange(len(counts)), counts)[counted]
-    return len(counts), WeightedTracks(event, group, vectors, 1 / flat_efficiency[:, None])
 
 
 def kappa(x: Jagged, y: Jagged, efficiency: PerTrack, r: int, s: int, t: int) -> PerEvent:

@@ -78,8 +78,9 @@ class EventBatch:
         )
 
     def keep_tracks(self, mask: Array) -> "EventBatch":
-        tracks = {name: column[mask] for name, column in self.tracks.items()}
-        return replace(self, offsets=offsets_of(mask)[self.offsets], tracks=tracks)
+        kept = np.flatnonzero(mask)
+        tracks = {name: gather(column, kept) for name, column in self.tracks.items()}
+        return replace(self, offsets=np.searchsorted(kept, self.offsets), tracks=tracks)
 
     def keep_events(self, mask: Array) -> "EventBatch":
         if mask.all():

@@ -78,7 +78,7 @@ class Source:
     size: int  # in bytes
     work: int  # an estimate, in particles read from ROOT
     parts: tuple[Part, ...] = ()
-    entries: int | None = None  # None for text, which cannot be split or counted in advance
+    entries: int | None = None  # None for text, which must be searched before it can be split
     notes: tuple[str, ...] = ()
     generator: str = ""  # if the file names it
     made_from: tuple[str, ...] = ()  # for a skim or a converted file
@@ -86,6 +86,7 @@ class Source:
     seed: str = ""  # what its simulated losses and signals follow
     collision: Collision = field(default_factory=Collision)
     shifted_by: float = 0.0  # the rapidity shift that it holds already
+    landmarks: Any = None  # for text that has been searched for its events
     memory: Any = None  # all the events, if they are no file
 
     def work_of(self, batch: EventBatch) -> float:

@@ -32,8 +32,8 @@ def load_checkpoint(path: Path, analysis: Analysis, sources: Iterable[Source], s
         name = name if name == _TOTAL else next(iter(sums.inputs))
         if difference := first_difference(sums.fingerprint, current.fingerprint):
             raise MergeError(f"the checkpoint {path} was made with other settings: {difference}")
-        if name != _TOTAL and name not in present:
-            continue  # part of a file that has since been left out or repaired
+        if name != _TOTAL and (name not in present or present[name].entries is None):
+            continue  # part of a file that has since been left out or repaired, or that is no longer split
         for identity, record in sums.inputs.items():
             source = present.get(identity)
             if source is None or source.entries not in (None, record.entries) or source.size != record.size:

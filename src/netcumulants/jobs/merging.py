@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -40,15 +41,23 @@ def merge(
     >>> len(nc.merge(["job.npz"], {"centrality": {"percentiles": [0, 10, 40, 80]}}).cumulants())
     3
     """
-    total, first = None, ""
+    total, first, stored = None, "", None
     folders = [folders] if isinstance(folders, str | os.PathLike) else list(folders)
     for folder in folders:
-        sums, _ = reconfigured(load_sums(folder), overrides)
+        sums = load_sums(folder)
+        if total is None or (sums.config, sums.attached) != stored:
+            stored, settings = (sums.config, sums.attached), reconfigured(sums, overrides)[0]
+            settings = replace(settings, streams={}, replicas={}, participants={})
+        sums = replace(sums, config=settings.config, attached=settings.attached)
         try:
-            previous, total = total, sums if total is None else total + sums
+            previous, total = total, sums if total is None else total.absorbing(sums)
         except MergeError as error:
             raise MergeError(f"cannot add {folder} to {first}: {error}") from None
-        if previous and (difference := first_difference(_shown(previous), _shown(sums))):
+        if (
+            previous
+            and previous.config is not sums.config
+            and (difference := first_difference(_shown(previous), _shown(sums)))
+        ):
             raise MergeError(f"{first} and {folder} have different settings: {difference}. Choose one with --config")
         first = first or os.fspath(folder)
     if total is None:

@@ -21,6 +21,7 @@ from netcumulants.errors import ConfigError, InputError, NetcumulantsError
 from netcumulants.io.paths import Inputs, PathLike, expand_inputs
 from netcumulants.io.reading import distinct, probe
 from netcumulants.io.source import Source
+from netcumulants.io.text.reader import searched
 from netcumulants.jobs.backends import Backend, DaskBackend, LocalBackend
 from netcumulants.jobs.checkpoints import load_checkpoint, save_checkpoint
 from netcumulants.jobs.tasks import Partial, remaining_pieces, share_out
@@ -40,9 +41,9 @@ def _is_in_memory(given: Any) -> bool:
     return isinstance(given, ak.Array) or (hasattr(given, "axes") and not hasattr(given, "dtype"))
 
 
-def _probe(path: str, settings: Input, skip_bad_files: bool) -> Source | str:
+def _probe(path: str, settings: Input, skip_bad_files: bool, threads: int) -> Source | str:
     try:
-        return probe(path, settings)
+        return searched(probe(path, settings), settings, threads)
     except InputError as error:
         if not skip_bad_files:
             raise
@@ -157,7 +158,8 @@ def run(
     )
 
     paths = expand_inputs([*first, *rest])
-    probed = backend.map(partial(_probe, settings=settings, skip_bad_files=skip_bad_files), paths)
+    threads = 1 if client else max(backend.workers // max(len(paths), 1), 1)
+    probed = backend.map(partial(_probe, settings=settings, skip_bad_files=skip_bad_files, threads=threads), paths)
     skipped = {path: found for path, found in zip(paths, probed, strict=True) if isinstance(found, str)}
     sources = distinct([found for found in probed if isinstance(found, Source)])
     for source in sources:

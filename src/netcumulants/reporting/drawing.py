@@ -33,6 +33,7 @@ _STYLE: dict[Any, Any] = {
 }
 # In inches. A fixed layout draws several times faster than one that matplotlib fits.
 _PANEL, _LEFT, _GAP, _BOTTOM, _LINE = (2.75, 2.3), 1.05, 0.18, 0.85, 0.27
+_RIGHT = 0.3  # room for half of a tick label
 _LEGEND, _HANDLE = 11, 0.6  # the font size, and the inches that an entry takes besides its text
 # The dE/dx at which each band is labelled.
 _LABEL_HEIGHTS = (1.05, 3.6, 7.0)
@@ -150,14 +151,14 @@ def _legend_layout(chart: PanelChart, width: float) -> tuple[dict[str, str], int
 
 def _draw_panels(chart: PanelChart) -> Figure:
     columns, rows, shares_x = chart.columns, math.ceil(len(chart.panels) / chart.columns), not chart.panels[0].x_label
-    width = max(columns, 1.4) * (_PANEL[0] + _LEFT) + _GAP
+    width = max(columns, 1.4) * (_PANEL[0] + _LEFT) + _RIGHT
     labels, per_line, lines = _legend_layout(chart, width - 2 * _GAP)
     title, title_size = fitted(chart.title, 13, width - 2 * _GAP, 2)
     top, between = _GAP + _LINE * (lines + len(title.splitlines())), _GAP if shares_x else 0.6
     height = rows * _PANEL[1] + (rows - 1) * between + _BOTTOM + top
     figure = _Figure(figsize=(width, height))
     grid = figure.add_gridspec(
-        rows, columns, left=_LEFT / width, right=1 - _GAP / width, bottom=_BOTTOM / height, top=1 - top / height,
+        rows, columns, left=_LEFT / width, right=1 - _RIGHT / width, bottom=_BOTTOM / height, top=1 - top / height,
         wspace=_LEFT / _PANEL[0], hspace=between / _PANEL[1],
     )  # fmt: skip
     for place, panel in enumerate(chart.panels):

@@ -31,9 +31,9 @@ class Picker:
             self.detector = replace(self.detector, resolution=pid.resolution)
         self.method = pid_method(pid)
         # Equal keys mean equal masks, which selections then share.
-        self._event_key = repr(("events", settings.cuts.event, self._bad_runs, settings.cuts.triggers))
-        self._track_key = repr((self._event_key, settings.acceptance, settings.cuts.track))
-        self._pid_key = pid.model_dump_json(exclude={"response"})
+        self.event_key = repr(("events", settings.cuts.event, self._bad_runs, settings.cuts.triggers))
+        self._track_key = repr((self.event_key, settings.acceptance, settings.cuts.track))
+        self.pid_key = pid.model_dump_json(exclude={"response"}) + settings.detector.model_dump_json()
 
     def redrawn(self, settings: Settings) -> "Picker":
         """For settings that differ only in their seeds."""
@@ -86,15 +86,19 @@ class Picker:
                     masks[name] = (tracks.event_column(name) >= cut[0]) & (tracks.event_column(name) < cut[1])
             return masks
 
-        return tracks.cached((self._event_key, "each"), compute)
+        return tracks.cached((self.event_key, "each"), compute)
 
     def events(self, tracks: Tracks) -> Array:
         return tracks.cached(
-            self._event_key, lambda: reduce(and_, self.event_cuts(tracks).values(), np.ones(len(tracks.batch), bool))
+            self.event_key, lambda: reduce(and_, self.event_cuts(tracks).values(), np.ones(len(tracks.batch), bool))
         )
 
+    def events_of_any_run(self, tracks: Tracks) -> Array:
+        masks = (mask for name, mask in self.event_cuts(tracks).items() if name != BAD_RUNS)
+        return reduce(and_, masks, np.ones(len(tracks.batch), bool))
+
     def in_good_events(self, tracks: Tracks) -> Array:
-        return tracks.cached((self._event_key, "tracks"), lambda: np.repeat(self.events(tracks), tracks.batch.counts))
+        return tracks.cached((self.event_key, "tracks"), lambda: np.repeat(self.events(tracks), tracks.batch.counts))
 
     def track_cut(self, tracks: Tracks, name: str, hypothesis: Hypothesis) -> Array:
         cut = self.settings.cuts.track[name]
@@ -124,6 +128,6 @@ class Picker:
     def identified(self, tracks: Tracks) -> dict[Hypothesis, Array]:
         """The tracks that the PID cuts count under each hypothesis."""
         masks = tracks.cached(
-            (self._pid_key, self.settings.detector), lambda: self.method.identified(self.signals(tracks))
+            (self.pid_key, self.settings.detector), lambda: self.method.identified(self.signals(tracks))
         )
         return {Hypothesis.named(family): mask for family, mask in masks.items()}

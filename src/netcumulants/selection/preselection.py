@@ -110,7 +110,7 @@ def _mark(first: Array, second: Array, along: Array, angular: bool, bounds: Arra
 @kernel
 def _preselect(
     offsets: Array, first: Array, second: Array, along: Array, angular: bool, bounds: Array, species: Array,
-    flags: Array, momenta: Array, labels: Array,
+    flags: Array, in_play: Array, momenta: Array, labels: Array,
 ) -> tuple[Array, Array, tuple[int, int], bool]:  # fmt: skip
     """Copy the wanted particles to `momenta` and `labels` (species, position), event by event, while in cache.
 
@@ -128,7 +128,7 @@ def _preselect(
         start, stop = offsets[event], offsets[event + 1]
         finite &= _mark(first[start:stop], second[start:stop], along[start:stop], angular, bounds, marks)
         found, kept, count = np.uint64(0), np.uint64(0), 0
-        for position in range(np.uint64(stop - start)):
+        for position in range(np.uint64((stop - start) * in_play[event])):
             marked[found] = position
             found += np.uint64(marks[position] != 0)
         for n in range(found):
@@ -148,6 +148,15 @@ def _preselect(
     return kept_offsets, counted, (forward, backward), finite
 
 
+@kernel
+def _places(offsets: Array, kept_offsets: Array, position: Array) -> Array:
+    places = np.empty(len(position), np.int64)
+    for event in range(len(offsets) - 1):
+        for i in range(np.uint64(kept_offsets[event]), np.uint64(kept_offsets[event + 1])):
+            places[i] = offsets[event] + position[i]
+    return places
+
+
 @dataclass(frozen=True)
 class Preselected:
     batch: EventBatch  # every event, with the tracks inside the envelope and their first ``position``
@@ -160,7 +169,7 @@ def species_or_charges(batch: EventBatch) -> tuple[tuple[Species, ...], Array]:
     if SPECIES in batch.tracks:
         return batch.species, batch.tracks[SPECIES]
     charge = batch.tracks["charge"]
-    index = (charge < 0).astype(np.int32) + 2 * (charge == 0).astype(np.int32)
+    index = ((charge < 0).view(np.int8) + 2 * (charge == 0).view(np.int8)).astype(np.int32)
     return (*standard_species()[-2:], unknown("none")), index
 
 
@@ -172,7 +181,10 @@ def _scratch(rows: int, length: int, dtype: Any) -> Array:
     return buffers[rows, dtype]
 
 
-def preselect(batch: EventBatch, envelope: Envelope, estimator: str | None = None) -> Preselected:
+def preselect(
+    batch: EventBatch, envelope: Envelope, estimator: str | None = None, in_play: Array | None = None
+) -> Preselected:
+    """The events that are not `in_play` lose all their tracks, and are not counted."""
     tracks = batch.tracks
     species, index = species_or_charges(batch)
     if estimator == "refmult3" and SPECIES not in tracks:
@@ -206,7 +218,17 @@ def preselect(batch: EventBatch, envelope: Envelope, estimator: str | None = Non
     momenta, labels = _scratch(3, len(index) + 1, dtype), _scratch(2, len(index) + 1, np.int32)
     table = np.array(flags, np.uint8)
     offsets, counted, pions, finite = _preselect(
-        batch.offsets, first, second, along, angular, np.array(bounds), index, table, momenta, labels
+        batch.offsets,
+        first,
+        second,
+        along,
+        angular,
+        np.array(bounds),
+        index,
+        table,
+        np.ones(len(batch), bool) if in_play is None else in_play,
+        momenta,
+        labels,
     )
     if not finite:
         check_momenta(batch)
@@ -214,7 +236,7 @@ def preselect(batch: EventBatch, envelope: Envelope, estimator: str | None = Non
     copied = dict(zip((*names, SPECIES, "position"), rows, strict=True))
     inside = {name: copied[name] for name in (*names, SPECIES) if name in tracks}
     if others := [name for name in tracks if name not in inside]:
-        kept = copied["position"] + np.repeat(batch.offsets[:-1], np.diff(offsets))
+        kept = _places(batch.offsets, offsets, copied["position"])
         inside |= {name: gather(tracks[name], kept) for name in others}
     inside.setdefault("position", copied["position"])
     return Preselected(replace(batch, offsets=offsets, tracks=inside), counted, pions)

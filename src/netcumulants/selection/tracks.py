@@ -15,6 +15,7 @@ from netcumulants.detector.model import Detector, detector_model
 from netcumulants.detector.signals import nsigma, tof_nsigma
 from netcumulants.errors import ConfigError
 from netcumulants.io.batch import SPECIES, EventBatch
+from netcumulants.selection.kinematics import pz_between, pz_of
 from netcumulants.selection.preselection import species_or_charges
 from netcumulants.species import (
     TRUTH,
@@ -28,7 +29,7 @@ from netcumulants.species import (
 from netcumulants.support.arrays import Array
 from netcumulants.support.decimals import as_typed
 from netcumulants.support.expressions import column_formula
-from netcumulants.support.indexing import gather
+from netcumulants.support.indexing import gather, owners
 from netcumulants.support.keyed_random import track_normals, track_uniforms
 
 DERIVED_COLUMNS = ("pt", "eta", "y", "p", "phi", "charge", "mass", "pdg", "multiplicity")
@@ -47,7 +48,6 @@ class Tracks:
         # The events that will enter a result. Those that an analysis takes out of it may lack an efficiency.
         self.in_classes: Array = np.ones(len(batch), bool)
         self.has_truth = SPECIES in batch.tracks
-        self.event = np.repeat(np.arange(len(batch), dtype=np.int32), batch.counts)
         own, index = species_or_charges(batch)
         self.species = tuple(dict.fromkeys((*standard_species(), *own)))
         self._true_kind = gather(np.array([self.species.index(kind) for kind in own], np.int32), index)
@@ -61,7 +61,11 @@ class Tracks:
         self._cache: dict[Hashable, Any] = {}
 
     def __len__(self) -> int:
-        return len(self.event)
+        return int(self.batch.offsets[-1])
+
+    @cached_property
+    def event(self) -> Array:
+        return owners(self.batch.counts)
 
     def cached(self, key: Hashable, compute: Callable[[], _Value]) -> _Value:
         if key not in self._cache:
@@ -97,8 +101,7 @@ class Tracks:
 
     @cached_property
     def pz(self) -> Array:
-        with np.errstate(invalid="ignore"):
-            return self.stored("pz") if "pz" in self.batch.tracks else self.pt * np.sinh(self.stored("eta"))
+        return self.stored("pz") if "pz" in self.batch.tracks else pz_of(self.pt, self.stored("eta"))
 
     @cached_property
     def momentum(self) -> Array:
@@ -135,7 +138,7 @@ class Tracks:
                 case "pt" | "charge":
                     values = getattr(self, name)[index]
                 case "p":
-                    values = self.momentum[index]
+                    values = np.sqrt(self.pt[index] ** 2 + self.pz[index] ** 2)
                 case "eta" if "eta" not in tracks:
                     values = np.arcsinh(self.pz[index] / self.pt[index])
                 case "phi" if "px" in tracks:
@@ -161,10 +164,9 @@ class Tracks:
             if name == "pt" or name in self.batch.tracks or (name == "y" and self._has_stored_y(hypothesis)):
                 values = self.column(name, hypothesis)
             else:
-                # Compare pz with sinh(bound) × pT or mT, which spares a logarithm for each track.
-                unit = self.pt if name == "eta" else np.sqrt(self.pt**2 + self._mass(hypothesis) ** 2)
-                shift = self._shift if name == "y" else 0.0
-                values, low, high = self.pz, np.sinh(low - shift) * unit, np.sinh(high - shift) * unit
+                mass, shift = (self._mass(hypothesis), self._shift) if name == "y" else (0.0, 0.0)
+                pz = np.require(self.pz, requirements=["C", "W"])
+                return pz_between(pz, self.pt, np.atleast_1d(mass), np.sinh(low - shift), np.sinh(high - shift))
             return np.asarray((values > low) & (values < high))
 
     def accepted(self, acceptance: Acceptance, hypothesis: Hypothesis) -> Array:
@@ -182,7 +184,10 @@ class Tracks:
         hypothesis = hypothesis if name in _BY_HYPOTHESIS else TRUTH
 
         def compute() -> Array:
-            values = self.column(name, hypothesis)
+            values = self.batch.tracks.get(name, np.zeros(0))
+            values = (
+                values if values.dtype.kind in "iu" and name not in DERIVED_COLUMNS else self.column(name, hypothesis)
+            )
             return np.asarray((values >= bounds[0]) & (values < bounds[1]))
 
         return self.cached(("range", name, bounds, hypothesis), compute)

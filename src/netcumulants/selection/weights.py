@@ -138,6 +138,15 @@ class Weigher:
                 f"{efficiency.limited_by_species[0]} cannot be limited by species"
             )
 
+    @property
+    def counts_identified_only(self) -> bool:
+        """Whether a track that its PID cuts drop adds to no stage."""
+        method, has_own_truth = self._method, TRUE in self._stages and self._unfolding is not None
+        is_redrawn = self.variant.settings.detector.replicas > 1
+        return method.uses_signals and not (
+            method.unfolds or UNIDENTIFIED in self._hypotheses or has_own_truth or is_redrawn
+        )
+
     def redrawn(self, number: int, stages: Sequence[str]) -> "Weigher":
         """The same with other random numbers, for some of the stages."""
         twin, variant = copy.copy(self), self.variant.redrawn(number)

@@ -1,9 +1,10 @@
 """The mergeable state of an analysis. Sums add with ``+``, and each event counts once."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
+from operator import add
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -69,8 +70,8 @@ class InputRecord:
         return replace(self, ranges=joined, pions=[a + b for a, b in zip(self.pions, other.pions, strict=True)])
 
 
-def added(one: Mapping[Any, Any], other: Mapping[Any, Any]) -> dict[Any, Any]:
-    return {**one, **{key: one[key] + value if key in one else value for key, value in other.items()}}
+def added(one: Mapping[Any, Any], other: Mapping[Any, Any], join: Callable[[Any, Any], Any] = add) -> dict[Any, Any]:
+    return {**one, **{key: join(one[key], value) if key in one else value for key, value in other.items()}}
 
 
 def counts_of(counts: Mapping[str, int], prefix: str) -> dict[str, int]:
@@ -88,7 +89,7 @@ def _with_full_identities(
 
 @dataclass(repr=False, eq=False)
 class Sums:
-    """The mergeable state of an analysis, as from `Analysis.process`. Its methods are public; its fields are not.
+    """The mergeable state of an analysis, as from `Analysis.process`. `+`, `result` and `save` are public.
 
     Examples
     --------
@@ -118,6 +119,13 @@ class Sums:
     def __add__(self, other: "Sums") -> "Sums":
         if not isinstance(other, Sums):
             return NotImplemented
+        return self._joined(other, add)
+
+    def absorbing(self, other: "Sums") -> "Sums":
+        """The same as ``+`` with no copy of the arrays, so neither of the two may be used again."""
+        return self._joined(other, BinnedSums.absorb)
+
+    def _joined(self, other: "Sums", join: Callable[[BinnedSums, BinnedSums], BinnedSums]) -> "Sums":
         if difference := first_difference(self.fingerprint, other.fingerprint):
             raise MergeError(f"sums with different settings cannot be added: {difference}")
         inputs = added(
@@ -131,9 +139,9 @@ class Sums:
             fingerprint=other.fingerprint | self.fingerprint,
             notes=list(dict.fromkeys([*self.notes, *other.notes])),
             sketch=self.sketch + other.sketch,
-            streams=added(self.streams, other.streams),
-            replicas=added(self.replicas, other.replicas),
-            participants=added(self.participants, other.participants),
+            streams=added(self.streams, other.streams, join),
+            replicas=added(self.replicas, other.replicas, join),
+            participants=added(self.participants, other.participants, join),
             keyed=added(self.keyed, other.keyed),
             counts=added(self.counts, other.counts),
             tallies=added(self.tallies, other.tallies),

@@ -2,12 +2,14 @@
 
 import json
 import os
+import struct
 import zipfile
 import zlib
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
+from tokenize import TokenError
 from typing import Any
 
 import numpy as np
@@ -18,6 +20,7 @@ from netcumulants.errors import MergeError
 from netcumulants.sums import InputRecord, Sums
 from netcumulants.sums.sketch import EventSketch
 from netcumulants.sums.state import upgrade
+from netcumulants.support.archives import Archive
 from netcumulants.support.atomic import replacing
 from netcumulants.support.keyed_sums import KeyedSums
 from netcumulants.support.ownership import check_replaceable
@@ -32,7 +35,17 @@ _GROUPS = {
     "replicas": "replicas",
     "participants": "participants",
 }  # a field of `Sums`, and its word in the archive
-_DAMAGE = (ValueError, LookupError, TypeError, EOFError, NotImplementedError, zipfile.BadZipFile, zlib.error)
+_DAMAGE = (
+    ValueError,
+    LookupError,
+    TypeError,
+    EOFError,
+    NotImplementedError,
+    zipfile.BadZipFile,
+    zlib.error,
+    struct.error,
+    TokenError,
+)
 
 
 def write_archive(path: Path, kind: str, parts: Mapping[str, Sums]) -> None:
@@ -50,7 +63,8 @@ def write_archive(path: Path, kind: str, parts: Mapping[str, Sums]) -> None:
         }
         for group, word in _GROUPS.items():
             for number, binned in enumerate(getattr(sums, group).values()):
-                arrays |= {f"{place}/{word}{number}/{key}": array for key, array in binned.arrays._asdict().items()}
+                own = (binned.on_grid() if kind == SUMS_FORMAT else binned).arrays._asdict()
+                arrays |= {f"{place}/{word}{number}/{key}": array for key, array in own.items()}
         arrays |= {f"{place}/tally{number}": tally for number, tally in enumerate(sums.tallies.values())}
         for number, keyed in enumerate(sums.keyed.values()):
             arrays[f"{place}/keyed{number}/keys"], arrays[f"{place}/keyed{number}/sums"] = keyed.totals()
@@ -88,8 +102,8 @@ def _read_part(archive: Any, place: int, part: Mapping[str, Any], version: int) 
 
 def read_archive(path: Path, kind: str) -> dict[str, Sums]:
     try:
-        with path.open("rb") as file, np.lib.npyio.NpzFile(file, allow_pickle=False) as archive:
-            header = json.loads(archive["header"].tobytes())
+        with path.open("rb", buffering=0) as file:
+            header = json.loads((archive := Archive(file))["header"].tobytes())
             if header["format"] != kind:
                 raise MergeError(f"{path} is a {header['format']} file, not a {kind} file")
             if header["version"] > FORMAT_VERSION:

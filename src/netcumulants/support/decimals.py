@@ -3,21 +3,23 @@
 import numpy as np
 
 from netcumulants.support.arrays import Array
-from netcumulants.support.kernels import kernel
+from netcumulants.support.kernels import kernel, read_only
 
 _STEPS = 1e4  # nobody types an edge with more than four decimals
 
 
 @kernel
-def _snap(values: Array) -> None:
+def _snap(values: Array, out: Array) -> None:
     for i in range(len(values)):
-        decimal = np.rint(values[i] * _STEPS) / _STEPS
-        values[i] = decimal if np.float64(np.float32(decimal)) == values[i] else values[i]
+        value = np.float64(values[i])
+        decimal = np.rint(value * _STEPS) / _STEPS
+        out[i] = decimal if np.float64(np.float32(decimal)) == value else value
 
 
 def as_typed(values: Array) -> Array:
     """In double precision, with each single-precision form of a short decimal turned back into that decimal."""
-    doubles = np.array(values, float)
-    if values.dtype.kind == "f":
-        _snap(doubles.reshape(-1))
-    return doubles
+    if values.dtype.kind != "f":
+        return np.array(values, float)
+    stored = np.ascontiguousarray(values, np.float32 if values.dtype.itemsize == 4 else float)
+    _snap(read_only(stored.reshape(-1)), doubles := np.empty(values.size))
+    return doubles.reshape(values.shape)

@@ -70,6 +70,25 @@ def offsets_of(counts: Array) -> Array:
     return offsets
 
 
+@kernel
+def _owners(counts: Array, out: Array) -> None:
+    at = 0
+    for event in range(len(counts)):
+        out[at] += 1
+        at += counts[event]
+    total = -1
+    for i in range(len(out)):
+        total += out[i]
+        out[i] = total
+
+
+def owners(counts: Array) -> Array:
+    """Each item's list, as from np.repeat(np.arange(len(counts)), counts)."""
+    out = np.zeros(int(counts.sum()) + 1, np.int32)
+    _owners(np.require(counts, np.int64, ["C", "W"]), out)
+    return out[:-1]
+
+
 def split_by_size(offsets: Array, particles: int, events: int) -> Iterator[tuple[int, int]]:
     """Ranges of at least one event, with no more than these numbers of particles and events."""
     start = 0

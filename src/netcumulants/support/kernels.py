@@ -1,6 +1,12 @@
 """How kernels are compiled and cached."""
 
+import atexit
+import os
+import shutil
+import tempfile
+import warnings
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -9,6 +15,7 @@ import xxhash
 
 from netcumulants.support.arrays import Array
 
+KERNELS_VARIABLE = "NETCUMULANTS_KERNELS"
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
@@ -21,15 +28,36 @@ def source_digest(package: Path) -> str:
 _DIGEST = source_digest(Path(__file__).parent.parent)
 
 
+@cache
+def _shared_kernels() -> str | None:
+    """Numba ignores a folder that it cannot write to, so it gets one of links to the shared files."""
+    if not (shared := os.environ.get(KERNELS_VARIABLE)):
+        return None
+    if not any(Path(shared).glob(f"*/*_{_DIGEST}-*.nbi")):
+        message = f"{KERNELS_VARIABLE}={shared} has no kernels of this release: run netcumulants compile again"
+        warnings.warn(message, stacklevel=1)
+        return None
+    own = tempfile.mkdtemp(prefix="netcumulants-kernels-")
+    atexit.register(shutil.rmtree, own, ignore_errors=True)
+    for path in Path(shared).absolute().glob("*/*"):
+        Path(own, path.parent.name).mkdir(exist_ok=True)
+        Path(own, path.parent.name, path.name).symlink_to(path)
+    return own
+
+
 def kernel(function: _Function) -> _Function:
     """Compile on first use. Numba caches beside the source, or else in the user's cache folder."""
     # Numba checks only a kernel's own file, and would keep a callee's old code. The name is part of its key.
     function.__qualname__ += f"_{_DIGEST}"
     options = {"nogil": True, "error_model": "numpy"}
+    usual = numba.config.CACHE_DIR
     try:
+        numba.config.CACHE_DIR = _shared_kernels() or usual
         return cast(_Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # no folder is writable
         return cast(_Function, numba.njit(**options)(function))
+    finally:
+        numba.config.CACHE_DIR = usual
 
 
 def inlined(function: _Function) -> _Function:

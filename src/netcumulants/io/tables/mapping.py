@@ -15,7 +15,7 @@ from netcumulants.io.tables.chunks import Chunk, TrackRows
 from netcumulants.support.arrays import Array
 from netcumulants.support.expressions import SUBSCRIPT, SUM, Expression, Node, column_formula, is_true
 from netcumulants.support.indexing import gather, offsets_of
-from netcumulants.support.kernels import kernel
+from netcumulants.support.kernels import kernel, read_only
 
 _NO_TOF_MATCH = -999.0
 _KEEP = "keep_tracks"
@@ -38,6 +38,14 @@ def _first_number(comments: Array) -> Array:
     return np.where(np.char.isdecimal(first), first, "-1").astype(float)
 
 
+@kernel
+def _blanked(values: Array, missing: Any) -> Array:
+    out = np.empty_like(values)
+    for i in range(len(values)):
+        out[i] = np.nan if values[i] == missing else values[i]
+    return out
+
+
 def _scaled(role: str, column: Column, raw: Array) -> Array:
     if column.sign_of is not None:
         return np.asarray(np.sign(raw))
@@ -49,7 +57,11 @@ def _scaled(role: str, column: Column, raw: Array) -> Array:
             raw.astype(float) / divisor if 1 / (divisor or np.inf) == column.scale else raw.astype(float) * column.scale
         )
     missing = _NO_TOF_MATCH if column.missing is None and role == "tof_m2" else column.missing
-    return values if missing is None else np.where((raw == missing) | (values == missing), np.nan, values)
+    if missing is None:
+        return values
+    if values is raw and raw.dtype.kind == "f" and raw.dtype.itemsize >= 4 and raw.ndim == 1:
+        return _blanked(read_only(np.ascontiguousarray(raw)), raw.dtype.type(missing))
+    return np.where((raw == missing) | (values == missing), np.nan, values)
 
 
 @kernel

@@ -35,6 +35,7 @@ class Grammar(ABC):
     title: ClassVar[str]
     starts: ClassVar[tuple[str, ...]]  # what a file begins with
     file_names: ClassVar[tuple[str, ...]]
+    marker: ClassVar[bytes] = b""  # what each event begins with, if each can be read without the others
     name: str
     columns: dict[str, int]  # the places in a particle's row
     codes = "pdg"

@@ -1,8 +1,9 @@
 """Streaming events from text files, plain or gzipped."""
 
 import codecs
+import os
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,7 @@ from netcumulants.io.source import (
 from netcumulants.io.streams import blaming, open_bytes
 from netcumulants.io.text.grammar import Grammar
 from netcumulants.io.text.lines import PADDING, Lines, scan
+from netcumulants.io.text.seeking import find_landmarks
 from netcumulants.support.arrays import Array
 from netcumulants.support.indexing import offsets_of
 from netcumulants.support.keyed_random import event_keys
@@ -32,6 +34,7 @@ from netcumulants.support.keyed_random import event_keys
 _HEAD_BYTES = 2**20
 _BYTES_PER_PARTICLE = 150
 _MAX_READ_BYTES = 8 * 2**20
+_LARGE = 10  # in chunks
 _MAX_EVENT_BYTES = 2**30
 
 
@@ -47,11 +50,14 @@ def _fits(settings: Input, grammar: Grammar) -> bool:
 
 
 def _whole_events(
-    stream: Any, path: str, kind: type[Grammar], read_bytes: int
+    stream: Any, path: str, kind: type[Grammar], read_bytes: int, offset: int, line: int
 ) -> Iterator[tuple[Grammar, Lines, bool]]:
     """Pieces of the file that end with an event, and whether each is the last."""
     head, grammar = _read_head(stream, path, kind)
-    wanted, line = tuple(grammar.columns.values()), 1
+    if offset:
+        head = b""
+        stream.seek(offset)
+    wanted = tuple(grammar.columns.values())
     buffer, filled = bytearray(head), len(head)
     while True:
         if filled > _MAX_EVENT_BYTES:
@@ -80,6 +86,18 @@ def _whole_events(
         used, line = (lines.starts[rows], lines.numbers[rows]) if rows < len(lines) else (size, lines.next_line)
         buffer[: filled - used] = buffer[used:filled]
         filled -= used
+
+
+def searched(source: Source, settings: Input, threads: int) -> Source:
+    """With its events counted, if it is large text that can be read from the middle."""
+    marker = source.reader.grammar.marker if isinstance(source.reader, TextReader) else b""
+    if not marker or source.work <= _LARGE * settings.chunk_particles or not os.path.isfile(source.path):
+        return source
+    with blaming(source.path), open(source.path, "rb") as file:
+        if not file.read(64).removeprefix(codecs.BOM_UTF8).lstrip().startswith(marker):  # it is gzipped
+            return source
+        landmarks, entries = find_landmarks(source.path, marker, threads)
+    return replace(source, entries=entries, landmarks=landmarks)
 
 
 def _particle_columns(grammar: Grammar, lines: Lines, rows: Array) -> dict[str, Array]:
@@ -130,10 +148,14 @@ class TextReader:
 
     def read(self, source: Source, settings: Input, needs: Needs, start: int, stop: int | None) -> Iterator[EventBatch]:
         refuse_further_columns(source, settings, needs)
-        entry, check_codes = 0, source.scheme.name == "pdg" and settings.species_codes is None
+        offset, entry, line = 0, 0, 1
+        # From an event before the first that is wanted, since the last of a file is checked against the one before it.
+        if source.landmarks and (place := np.searchsorted(source.landmarks.entries, start) - 1) > 0:
+            offset, entry, line = (int(column[place]) for column in source.landmarks)
+        check_codes = source.scheme.name == "pdg" and settings.species_codes is None
         read_bytes = min(settings.chunk_particles * _BYTES_PER_PARTICLE, _MAX_READ_BYTES)
         with open_bytes(source.path) as (stream, _):
-            for grammar, lines, at_end in _whole_events(stream, source.path, self.grammar, read_bytes):
+            for grammar, lines, at_end in _whole_events(stream, source.path, self.grammar, read_bytes, offset, line):
                 blocks = grammar.parse(lines, at_end)
                 tracks, count = _particle_columns(grammar, lines, blocks.rows), len(blocks.counts)
                 try:
@@ -147,9 +169,13 @@ class TextReader:
                 entries = entry + np.arange(count)
                 events = blocks.events | {"entry": entries, "key": event_keys(source.identity, entries)}
                 entry += count
-                if count:
-                    yield EventBatch(
-                        offsets_of(blocks.counts), tracks, with_defaults(events, count), species, source.path
-                    )
+                low, high = max(start - entry + count, 0), count if stop is None else min(stop - entry + count, count)
+                if low < high:
+                    columns = tracks, with_defaults(events, count)
+                    yield EventBatch(offsets_of(blocks.counts), *columns, species, source.path).slice(low, high)
+                if stop is not None and stop <= entry and stop != source.entries:
+                    return
+        if source.entries not in (None, entry):
+            raise InputError(f"{source.path} changed while it was being read")
         if not entry:
             raise InputError(f"{source.path} has a header but no events; the file may be cut short")

@@ -19,6 +19,7 @@ class Urqmd(Grammar):
     """f13 and f14: a header from ``UQMD`` to ``pvec:``, then one block for each output time."""
 
     title, starts, file_names = "UrQMD f13 or f14", ("UQMD",), ("*.f1[34]", "*.ftn1[34]")
+    marker = b"UQMD"
 
     def __init__(self, path: str, head: str) -> None:
         self.columns = {"px": 5, "py": 6, "pz": 7, "pid": 9, "isospin": 10, "charge": 11, "collisions": 13}

@@ -1,0 +1,57 @@
+"""A look at all the tracks in the envelope: counting what became of them, and dropping those that no PID cut takes."""
+
+from collections.abc import Sequence
+from functools import reduce
+from operator import or_
+
+import numpy as np
+
+from netcumulants.analysis.diagnostics import pid_histograms, purity_counts, species_cautions
+from netcumulants.config.streams import NOMINAL
+from netcumulants.io.batch import EventBatch
+from netcumulants.selection.tracks import Tracks
+from netcumulants.selection.weights import Weigher
+from netcumulants.species import TRUTH, UNIDENTIFIED
+from netcumulants.sums.state import BAD_RUN, FAILED_CUTS, NO_TRUTH, OTHER_SPECIES, TREATED, Sums, added
+from netcumulants.sums.tallies import purity_key
+
+
+class Survey:
+    def __init__(self, weighers: Sequence[Weigher], names: Sequence[str]) -> None:
+        self._nominal = [weigher for weigher in weighers if weigher.variant.variation == NOMINAL]
+        self._with_holes = [weigher for weigher in self._nominal if weigher.efficiency.treats_bins]
+        self._named_codes = {
+            code: f"the variable {name} names the PDG code {code}, which no particle has"
+            for weigher in weighers
+            for name, variable in zip(names, weigher.variables, strict=True)
+            for code in variable.codes
+        }
+        self.narrows = all(weigher.counts_identified_only for weigher in weighers)
+        self._pickers = list({weigher.picker.pid_key: weigher.picker for weigher in weighers}.values())
+
+    def narrowed(self, tracks: Tracks) -> EventBatch:
+        """Protons are a tenth of the tracks, so each variation then has a tenth of the work."""
+        masks = (mask for picker in self._pickers for mask in picker.identified(tracks).values())
+        return tracks.batch.keep_tracks(reduce(or_, masks))
+
+    def tally(self, sums: Sums, tracks: Tracks) -> None:
+        nominal, first = self._nominal, self._nominal[0].picker
+        good_run, passed = first.in_good_runs(tracks), first.events(tracks)
+        counts = {BAD_RUN: tracks.batch.events_in(~good_run), FAILED_CUTS: tracks.batch.events_in(good_run & ~passed)}
+        counts[NO_TRUTH] = 0 if tracks.has_truth else tracks.batch.events_in()
+        with_tpc = [weigher.picker for weigher in nominal if weigher.picker.method.tpc_families]
+        tallies = pid_histograms(with_tpc[0], tracks) if with_tpc else {}
+        for weigher in nominal if tracks.has_truth else ():
+            name, picker = weigher.variant.selection, weigher.picker
+            if picker.method.unfolds:
+                others = picker.passing(tracks, TRUTH) & (tracks.true_hypothesis == UNIDENTIFIED.value)
+                counts[OTHER_SPECIES + name] = int(np.count_nonzero(others & (tracks.charge != 0)))
+            elif picker.method.uses_signals:
+                tallies[purity_key(name)] = purity_counts(picker, tracks)
+        for weigher in self._with_holes:
+            name = weigher.variant.selection
+            counts |= {f"{TREATED}{what} in {name}": n for what, n in weigher.treated(tracks).items()}
+        counts |= species_cautions(nominal[0], tracks) if tracks.has_truth else {}
+        for code, note in self._named_codes.items():
+            tracks.effects[note] += any(kind.pdg == code for kind in tracks.species)
+        sums.counts, sums.tallies = added(sums.counts, counts), added(sums.tallies, tallies)
