@@ -14,7 +14,15 @@ def test_the_folder_and_a_rerun_from_its_resolved_config(tmp_path):
     outcome = cli("run", MIXED, LAYOUTS / "mcdst.root", "--output", tmp_path, "--workers", 1)
     assert "c[Q*p]/c[p^2]" in outcome.stdout
     assert "too few events" in outcome.stderr
-    names = ["cumulants.csv", "cumulants.png", "report.html", "resolved_config.toml", "run.json", "sums.npz"]
+    names = [
+        "checks.png",
+        "cumulants.csv",
+        "cumulants.png",
+        "report.html",
+        "resolved_config.toml",
+        "run.json",
+        "sums.npz",
+    ]
     assert sorted(path.name for path in tmp_path.iterdir()) == names
     lines = (tmp_path / "cumulants.csv").read_text().splitlines()
     assert lines[0] == HEADER
@@ -34,7 +42,7 @@ def test_the_demo_makes_the_eight_figures_and_a_later_run_clears_only_those(tmp_
         assert (tmp_path / f"figure{number}.png").read_bytes().startswith(b"\x89PNG")
         assert (tmp_path / f"figure{number}.pdf").read_bytes().startswith(b"%PDF")
     report = (tmp_path / "report.html").read_text()
-    assert report.count('src="data:image/png') == report.count("src=") == 8
+    assert report.count('src="data:image/png') == report.count("src=") == 9
     assert report.count("corrected-exclusive") == report.count("corrected-exclusive (wrong method)") > 0
     assert "not UrQMD" in report
 

@@ -1,6 +1,6 @@
 """Files that each released format version wrote must open for good. Never regenerate them: add a version.
 
-All were made from data/layouts/star.root with the reference config; the checkpoint, with simulated losses too.
+All were made from data/layouts/star.root with the reference config, and with the changes that their tests make.
 """
 
 import json
@@ -8,7 +8,7 @@ import shutil
 
 import numpy as np
 import pytest
-from helpers import DATA, LAYOUTS, MIXED, assert_gives_reference, assert_same_table, mixed_config
+from helpers import DATA, LAYOUTS, MIXED, assert_gives_reference, assert_same_table, mixed_config, warned
 
 import netcumulants as nc
 
@@ -23,9 +23,25 @@ def test_sums_v1():
     assert_gives_reference((sums + today).result(), "layouts/star.root")
 
 
-def test_checkpoint_v1(tmp_path):
-    shutil.copy(STORED / "checkpoint_v1.npz", tmp_path / "checkpoint.npz")
-    config = mixed_config(efficiency={"simulate": True})
+def test_sums_v2_with_their_subsamples_and_checks():
+    stored = nc.load_sums(STORED / "sums_v2.npz").result()
+    assert_gives_reference(stored, "layouts/star.root")
+    today = nc.run(mixed_config(cumulants={"errors": "bootstrap", "subsamples": 16}), LAYOUTS / "star.root")
+    assert_same_table(stored, today)
+    assert stored.checks() == today.checks()
+
+
+def test_sums_v1_with_a_misapplied_setting_warn_and_do_not_merge():
+    stored = nc.load_sums(STORED / "sums_v1_misapplied.npz")
+    assert warned(stored.result(), "run again: variations.v: a new efficiency source multiplied the old factors")
+    with pytest.raises(nc.MergeError, match="the fault of format version 1"):
+        stored + nc.run(stored.config, LAYOUTS / "ampt.root").sums
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_checkpoints(version, tmp_path):
+    shutil.copy(STORED / f"checkpoint_v{version}.npz", tmp_path / "checkpoint.npz")
+    config = mixed_config(efficiency={"simulate": True, "replicas": version})
     with pytest.raises(nc.MergeError, match="other settings"):
         nc.run(MIXED, LAYOUTS / "star.root", output=tmp_path, resume=True)
     resumed = nc.run(config, LAYOUTS / "star.root", output=tmp_path, resume=True)
@@ -33,8 +49,8 @@ def test_checkpoint_v1(tmp_path):
         assert_same_table(resumed, nc.run(config, LAYOUTS / "star.root"), table)
 
 
-@pytest.mark.parametrize("name", ["skim_v1.root", "converted_v1.root"])
-def test_event_files_v1(name):
+@pytest.mark.parametrize("name", ["skim_v1.root", "converted_v1.root", "skim_v2.root", "converted_v2.root"])
+def test_event_files(name):
     assert_gives_reference(nc.run(MIXED, STORED / name), "layouts/star.root")
 
 

@@ -4,6 +4,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+from helpers import LAYOUTS, MIXED, cli, cli_process
+
 import netcumulants as nc
 
 
@@ -21,3 +23,21 @@ def test_a_cached_kernel_is_not_kept_when_only_its_callee_changes(tmp_path):
             subprocess.check_output([sys.executable, "-B", "-c", script], env=environment, text=True).split()
         )
     assert printed == [["1", "0"], ["2", "0"], ["2", "1"]]
+
+
+def test_after_compile_a_job_with_a_cold_cache_compiles_nothing(tmp_path):
+    shared, tracks = tmp_path / "kernels", tmp_path / "tracks.root"
+    assert cli("compile", shared).exit_code == 0
+    for path in (shared, *shared.rglob("*")):
+        path.chmod(0o555)
+    before = {path: path.stat().st_mtime_ns for path in shared.rglob("*")}
+    nc.simulate(tracks, 1500, seed=5, detector=True)
+    cold = {"NUMBA_CACHE_DIR": str(tmp_path / "empty"), "NETCUMULANTS_KERNELS": str(shared), "NUMBA_DEBUG_CACHE": "1"}
+    for config, file in ((nc.shipped("configs/net_proton_data.toml"), tracks), (MIXED, LAYOUTS / "star.root")):
+        done = cli_process("run", config, file, "--output", tmp_path / "out", "--workers", 1, env=os.environ | cold)
+        assert done.returncode == 0, done.stderr
+        assert "data loaded" in done.stdout
+        assert not [line for line in done.stdout.splitlines() if "data saved" in line]
+    assert before == {path: path.stat().st_mtime_ns for path in shared.rglob("*")}
+    for path in (shared, *shared.rglob("*")):
+        path.chmod(0o755)

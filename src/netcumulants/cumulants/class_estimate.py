@@ -74,7 +74,7 @@ class ClassEstimate:
             return
         if arrays.npart[rows, 1].sum() == self.events:
             self.npart = (singles / count) @ arrays.npart[rows, 0] / singles.sum()
-        least = max(min_events, space.order if estimator == "unbiased" else 1)
+        least = float(max(min_events, space.order if estimator == "unbiased" else 1))
         self.starts: Array = like.starts if like else pool_starts(np.round(count - doubles / self._weights, 6), least)
         self._pool = np.searchsorted(self.starts, np.arange(len(rows)), side="right") - 1
         self._piled_starts = np.searchsorted(self._pool[owner], np.arange(len(self.starts)))

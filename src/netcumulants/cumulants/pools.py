@@ -8,19 +8,20 @@ import numpy as np
 from netcumulants.cumulants.binned import BinArrays, recentred_powers
 from netcumulants.cumulants.series import SeriesSpace
 from netcumulants.support.arrays import Array
+from netcumulants.support.kernels import kernel
 
 Estimator = Literal["unbiased", "plugin"]
 
 
+@kernel
 def pool_starts(counts: Array, min_events: float) -> Array:
     """Where each pool starts when neighbouring bins are joined until it holds `min_events`. A count may be negative."""
-    passed = np.concatenate([[0], np.cumsum(counts)])
-    highest, starts = np.maximum.accumulate(passed), [0]
-    while True:
-        stop = int(np.searchsorted(highest, passed[starts[-1]] + min_events))
-        if stop >= len(counts) or passed[-1] - passed[stop] < min_events:
-            return np.array(starts)
-        starts.append(stop)
+    starts, pools, held, left = np.zeros(len(counts) + 1, np.int64), 1, 0.0, counts.sum()
+    for place in range(len(counts) - 1):
+        held, left = held + counts[place], left - counts[place]
+        if held >= min_events and left >= min_events:
+            starts[pools], pools, held = place + 1, pools + 1, 0.0
+    return starts[:pools]
 
 
 def _unbiased(space: SeriesSpace, count: Array, powers: Array) -> Array:

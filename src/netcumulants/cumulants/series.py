@@ -104,7 +104,7 @@ class SeriesSpace:
         # With the terms outermost, the kernel's inner loop runs over many series and vectorizes.
         shape = np.broadcast(left, right).shape
         operands = np.zeros((3, self.size, *shape[:-1]))
-        by_series = np.moveaxis(operands, 1, -1)
+        by_series = operands.transpose(0, *range(2, operands.ndim), 1)
         by_series[0], by_series[1] = left, right
         flat = operands.reshape(3, self.size, -1)
         add_products(self.product_table, flat[0], flat[1], flat[2])

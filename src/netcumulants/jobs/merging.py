@@ -50,14 +50,10 @@ def merge(
             settings = replace(settings, streams={}, replicas={}, participants={})
         sums = replace(sums, config=settings.config, attached=settings.attached)
         try:
-            previous, total = total, sums if total is None else total.absorbing(sums)
+            total = sums if total is None else total.absorbing(sums)
         except MergeError as error:
             raise MergeError(f"cannot add {folder} to {first}: {error}") from None
-        if (
-            previous
-            and previous.config is not sums.config
-            and (difference := first_difference(_shown(previous), _shown(sums)))
-        ):
+        if total.config is not sums.config and (difference := first_difference(_shown(total), _shown(sums))):
             raise MergeError(f"{first} and {folder} have different settings: {difference}. Choose one with --config")
         first = first or os.fspath(folder)
     if total is None:
