@@ -55,7 +55,7 @@ def test_a_config_as_people_save_it(form, folder):
         (CLEAN.replace("order = 2", "order = 40"), "order 40 is outside the limits, 1 to 12"),
         (CLEAN.replace("order = 2", "order = true"), "cumulants.order: must be a number"),
         (CLEAN.replace("order = 2", "order = 1"), "c[Q*p] needs order = 2"),
-        (CLEAN.replace('"k"]', '"B"]'), "unknown variable 'B'"),
+        (CLEAN.replace('"k"]', '"Z"]'), "unknown variable 'Z'"),
         (CLEAN.replace('"c[Q*p]/c[p^2]"', '"f[p^2]"'), "needs counts of separate species"),
         (CLEAN.replace('"c[Q*p]/c[p^2]"', '"c[p^2]/skellam[p^2]"'), "such as p_sum"),
         (CLEAN.replace("[0.4, 1.6]", "[1.6, 0.4]"), "acceptance.pt: the lower bound must come first"),

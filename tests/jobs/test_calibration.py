@@ -45,7 +45,7 @@ def test_the_model_gives_the_published_npart_at_other_energies(public):
         (7.7, "Au+Au", 0.12, 0.89, 2),
         (39, "Au+Au", 0.12, 1.52, 2),
     ):
-        collisions = collide(system, cross_section_at(energy), 100_000)
+        collisions = collide(system, cross_section_at(energy), 600_000 if energy > 1000 else 100_000)
         ancestors = (1 - x) * collisions.npart / 2 + x * collisions.ncoll
         ranked = collisions.npart[
             np.argsort(-rng.negative_binomial(k * ancestors, k / (k + mu)) + rng.random(len(ancestors)))

@@ -17,7 +17,10 @@ CONFIG = {"efficiency": {"value": 0.7, "simulate": True}, "cumulants": {"order":
 def path(tmp_path_factory):
     rng, path = np.random.default_rng(0), tmp_path_factory.mktemp("text") / "large.f14"
     events = [
-        (1.0, [(code, *rng.normal(size=3)) for code in rng.choice([2212, 211, -321], rng.integers(60)).tolist()])
+        (
+            1.0,
+            [(code, *rng.normal(size=3).tolist()) for code in rng.choice([2212, 211, -321], rng.integers(60)).tolist()],
+        )
         for _ in range(600)
     ]
     path.write_text(f14(events))

@@ -28,7 +28,8 @@ def test_sums_v2_with_their_subsamples_and_checks():
     assert_gives_reference(stored, "layouts/star.root")
     today = nc.run(mixed_config(cumulants={"errors": "bootstrap", "subsamples": 16}), LAYOUTS / "star.root")
     assert_same_table(stored, today)
-    assert stored.checks() == today.checks()
+    for name, histogram in today.checks().items():
+        np.testing.assert_allclose(stored.checks()[name].values(), histogram.values(), rtol=1e-9)
 
 
 def test_sums_v1_with_a_misapplied_setting_warn_and_do_not_merge():

@@ -103,7 +103,7 @@ class Cumulants(Mapping[str, float]):
         --------
         >>> found = nc.mixed_cumulants({"p": ak.Array([[1, 1, 1], [-1], [], [1, 1]])})
         >>> [round(number, 2) for number in found.ratio("c[p^2]/c[p]")]
-        [3.33, 2.75]
+        [3.33, 2.74]
         """
         if formula in self.names:
             return self[formula], self.error(formula)

@@ -26,7 +26,7 @@ _SHAPES = {
     "Ru": Shape(5.085, 0.46), "Xe": Shape(5.36, 0.59, beta2=0.18), "W": Shape(6.58, 0.48), "Au": Shape(6.38, 0.535),
     "Pb": Shape(6.62, 0.546), "U": Shape(6.81, 0.55, beta2=0.28),
 }  # fmt: skip
-_LIGHTEST = 12
+_LIGHTEST, _HARD_CORE = 12, 0.4  # in nucleons, and in fm
 # The inelastic σ_NN in mb by √s_NN in GeV, as HADES, STAR and ALICE take it in their own Glauber models.
 _CROSS_SECTIONS = {
     2.4: 23.8, 3: 28, 7.7: 30.8, 11.5: 31.2, 19.6: 32, 27: 33, 39: 34, 62.4: 36, 200: 42, 2760: 64, 5020: 67.6,
@@ -48,9 +48,23 @@ def shape_of(nucleus: Nucleus) -> Shape:
     return _SHAPES.get(str(nucleus)) or Shape(1.12 * size - 0.86 / size, 0.54)
 
 
+@kernel
+def _apart(candidates: Array, out: Array) -> None:
+    """Fill each nucleus with the next candidates that keep _HARD_CORE from its other nucleons."""
+    at = 0
+    for nucleus in out:
+        placed = 0
+        while placed < nucleus.shape[1]:
+            x, y, z, near = candidates[0, at], candidates[1, at], candidates[2, at], False
+            for i in range(placed):
+                near |= (nucleus[0, i] - x) ** 2 + (nucleus[1, i] - y) ** 2 + (nucleus[2, i] - z) ** 2 < _HARD_CORE**2
+            nucleus[0, placed], nucleus[1, placed], nucleus[2, placed] = x, y, z
+            at, placed = (at + 1) % candidates.shape[1], placed + (not near)
+
+
 def _nuclei(nucleus: Nucleus, rng: np.random.Generator) -> Array:
     """(_LIBRARY, 3, nucleons), with the axis of symmetry along z."""
-    shape, wanted = shape_of(nucleus), _LIBRARY * nucleus.nucleons
+    shape, wanted = shape_of(nucleus), _LIBRARY * nucleus.nucleons * 11 // 10
     found = np.zeros((3, wanted if nucleus.nucleons == 1 else 0))
     while found.shape[1] < wanted:
         r = (shape.radius * (1 + shape.beta2) + 10 * shape.skin) * rng.random(wanted) ** (1 / 3)
@@ -60,7 +74,8 @@ def _nuclei(nucleus: Nucleus, rng: np.random.Generator) -> Array:
         r, cos, azimuth = r[kept], cos[kept], azimuth[kept]
         across = r * np.sqrt(1 - cos**2)
         found = np.hstack([found, [across * np.cos(azimuth), across * np.sin(azimuth), r * cos]])
-    return np.ascontiguousarray(found[:, :wanted].reshape(3, _LIBRARY, -1).swapaxes(0, 1), np.float32)
+    _apart(found, nuclei := np.empty((_LIBRARY, 3, nucleus.nucleons), np.float32))
+    return nuclei
 
 
 @kernel
