@@ -153,3 +153,10 @@ def test_plain_percentiles_of_detector_data_and_a_foreign_calibration_are_named(
     calibrated = {"centrality": {"calibration": tmp_path / "c.csv"}}
     assert not warned(result.sums.result(calibrated), "triggers miss|another estimator")
     assert warned(analysed(BASE, sample[:400]).sums.result(calibrated), "another estimator")
+
+
+@pytest.mark.parametrize(("row", "message"), [("#DIV/0!,15", "line 3: .* not a number"), ("1,1.500", "thousands")])
+def test_a_spreadsheets_error_is_no_comment_and_its_thousands_are_no_decimals(row, message, tmp_path):
+    (tmp_path / "m.csv").write_text(f"multiplicity,events\n# a comment!\n{row}\n2,30\n")
+    with pytest.raises(nc.InputError, match=message):
+        multiplicities_of(tmp_path / "m.csv")

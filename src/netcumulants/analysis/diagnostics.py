@@ -8,24 +8,29 @@ from netcumulants.selection.tracks import Tracks
 from netcumulants.selection.weights import Weigher
 from netcumulants.species import HADRONS, MIXED_KAONS, TRUTH, Hypothesis
 from netcumulants.sums.state import CAUTION, FASTER_NUCLEONS, SLOW_NUCLEONS
-from netcumulants.sums.tallies import DEDX, NSIGMA, TRUE_FAMILIES, empty_histogram
+from netcumulants.sums.tallies import DEDX, NSIGMA, NSIGMA_BINS, NSIGMA_REACH, TRUE_FAMILIES, empty_histogram
 from netcumulants.support.arrays import Array
+from netcumulants.support.kernels import kernel
 
 # In GeV/c for each nucleon.
 _SLOW, _FORWARD = 0.15, 0.6
 
 
+@kernel
+def _add_nsigmas(index: Array, species: Array, nsigma: Array, reach: float, counts: Array) -> None:
+    bins = counts.shape[1]
+    for track in index:
+        place = (nsigma[track] + reach) / (2 * reach)
+        if 0 <= place < 1:
+            counts[species[track], int(place * bins)] += 1
+
+
 def pid_histograms(picker: Picker, tracks: Tracks) -> dict[str, Array]:
     """The contents for the charged tracks inside the cuts, before any simulated loss."""
-    import hist
-
     index = np.flatnonzero(picker.passing(tracks, Hypothesis.PION))
-    species = tracks.true_hypothesis.take(index)
-    nsigma = empty_histogram(NSIGMA)
+    contents = {NSIGMA: np.zeros((len(HADRONS), len(TRUE_FAMILIES), NSIGMA_BINS))}
     for family, values in picker.signals(tracks).tpc.items():
-        by_species = hist.Hist(hist.axis.Integer(0, len(TRUE_FAMILIES), flow=False), nsigma.axes["nsigma"])
-        nsigma.view()[HADRONS.index(family)] = by_species.fill(species, values.take(index)).values()
-    contents = {NSIGMA: nsigma.values()}
+        _add_nsigmas(index, tracks.true_hypothesis, values, NSIGMA_REACH, contents[NSIGMA][HADRONS.index(family)])
     if picker.settings.detector.simulate or "dedx" in tracks.batch.tracks:
         rigidity = tracks.momentum.take(index) * np.sign(tracks.charge.take(index))
         contents[DEDX] = (

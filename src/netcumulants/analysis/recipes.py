@@ -20,7 +20,7 @@ from netcumulants.errors import ConfigError
 from netcumulants.selection.centrality import overlaps_estimator
 from netcumulants.selection.variants import Variant
 from netcumulants.support.arrays import Array
-from netcumulants.support.typed_tables import check_decimal_marks, read_rows
+from netcumulants.support.typed_tables import check_decimal_marks, check_no_thousands, read_rows
 
 
 @dataclass(frozen=True)
@@ -55,6 +55,7 @@ def _response(path: str, text: str, basis: Basis, space: SeriesSpace, names: lis
         raise ValueError(f"with several variables, {path} needs a pair of columns for each count, such as true_p_plus")
     columns += ["events"] * ("events" in header)
     check_decimal_marks(rows, columns)
+    check_no_thousands(rows, columns[-1])
     table = np.array([[*map(row.number, columns), 1.0] for row in rows])
     if (bad := ~(np.isfinite(table) & (table >= 0)).all(axis=1)).any():
         raise rows[int(np.argmax(bad))].error("counts and events must be finite, and not negative")

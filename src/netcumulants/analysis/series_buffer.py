@@ -11,7 +11,7 @@ from netcumulants.errors import ConfigError
 from netcumulants.support.arrays import Array
 from netcumulants.support.limits import MAX_SUMS_BYTES
 
-_TERMS_PER_STREAM, _TERMS_IN_ALL = 250_000, 6_000_000
+_TERMS_PER_STREAM, _TERMS_IN_ALL = 250_000, 16_000_000
 
 
 class SeriesBuffer:

@@ -28,7 +28,7 @@ def check_momenta(batch: EventBatch) -> EventBatch:
 def check_columns(batch: EventBatch) -> None:
     """What only detector-level input can get wrong."""
     tracks = batch.tracks
-    if "pt" in tracks:
+    if "pt" in tracks and not tracks["pt"].min(initial=0) >= 0:
         hint = 'if its sign is the charge, put charge = { sign_of = "BRANCH" } under [input.tracks]'
         _require(batch, "pt", ~(tracks["pt"] < 0), hint)
     if "charge" in tracks and tracks["charge"].dtype.kind == "f":

@@ -16,7 +16,7 @@ from netcumulants.sums.storage import load_sums
 from netcumulants.support.arrays import Array
 from netcumulants.support.histograms import axis_edges
 from netcumulants.support.limits import MAX_CENTRALITY_BIN
-from netcumulants.support.typed_tables import check_decimal_marks, read_rows
+from netcumulants.support.typed_tables import check_decimal_marks, check_no_thousands, read_rows
 
 _ALIASES = dict.fromkeys(("frequency", "count", "counts", "entries"), "events") | dict.fromkeys(
     ("mult", "refmult", "refmult2", "refmult3"), "multiplicity"
@@ -59,6 +59,7 @@ def _of_root(path: str, name: str | None) -> tuple[Array, Array]:
 def _of_table(path: str) -> tuple[Array, Array]:
     _, _, rows = read_rows(path, ["multiplicity", "events"], InputError, _ALIASES)
     check_decimal_marks(rows, ["multiplicity", "events"])
+    check_no_thousands(rows, "events")
     seen: dict[int, float] = {}
     for row in rows:
         value = row.number("multiplicity")

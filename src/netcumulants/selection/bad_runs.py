@@ -5,8 +5,9 @@ import re
 from netcumulants.config.settings import Cuts
 from netcumulants.errors import ConfigError
 from netcumulants.support.textfiles import read_text
+from netcumulants.support.typed_tables import SPREADSHEET_ERROR
 
-_COMMENT = re.compile(r"/\*.*?\*/|(//|#)[^\n]*", re.DOTALL)
+_COMMENT = re.compile(rf"/\*.*?\*/|(//|(?!^{SPREADSHEET_ERROR})#)[^\n]*", re.DOTALL | re.MULTILINE)
 _DECLARATION = re.compile(r"[A-Za-z_][^;{}]*?(=\s*[{\[]|\{)|\A\s*[{\[]")
 
 

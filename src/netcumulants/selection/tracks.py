@@ -114,7 +114,8 @@ class Tracks:
     @cached_property
     def true_hypothesis(self) -> Array:
         """The number of each track's right hypothesis, which is UNIDENTIFIED for all but π, K and p."""
-        return np.asarray(np.minimum(hypothesis_of(self._true_kind), UNIDENTIFIED.value), np.int8)
+        of_kind = np.minimum(hypothesis_of(np.arange(len(self.species))), UNIDENTIFIED.value)
+        return gather(of_kind.astype(np.int8), self._true_kind)
 
     def kind(self, hypothesis: Hypothesis) -> Array:
         """Each track's place in `species` under a hypothesis."""

@@ -6,6 +6,7 @@ from netcumulants.species import HADRONS
 
 # Stored sums hold the bin contents alone, so changing an axis needs a new version of their format.
 DEDX, NSIGMA = "histogram dedx", "histogram nsigma"
+NSIGMA_BINS, NSIGMA_REACH = 200, 10.0
 TRUE_FAMILIES = (*HADRONS, "other")
 
 
@@ -24,7 +25,7 @@ def empty_histogram(name: str) -> Any:
     return hist.Hist(
         hist.axis.StrCategory(HADRONS, name="hypothesis", overflow=False),
         hist.axis.StrCategory(TRUE_FAMILIES, name="species", overflow=False),
-        hist.axis.Regular(200, -10, 10, name="nsigma", label="nσ"),
+        hist.axis.Regular(NSIGMA_BINS, -NSIGMA_REACH, NSIGMA_REACH, name="nsigma", label="nσ"),
     )
 
 

@@ -16,6 +16,9 @@ _NUMBER = re.compile(r"[+-]?(inf|infinity|(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?)")
 _UNIT = re.compile(r"\s*[(\[](gev(/c)?|cm|%)[)\]]$")
 _UNCERTAINTY = re.compile(r"eff|err|unc|stat|sys")
 _LOOKS_LIKE_AN_AXIS = re.compile(r"^(pt|eta|y|p|mult|multiplicity|rapidity|vz)(?![a-z])|_(low|high|min|max)_")
+# Such as #N/A and #DIV/0!, which are no comments.
+SPREADSHEET_ERROR = r"(?i:#(?:n/[avd]\b|nv\b|[a-z/0]+[!?]))"
+_COMMENT = re.compile(rf"(?!{SPREADSHEET_ERROR})#")
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 
 
@@ -82,13 +85,20 @@ def check_decimal_marks(rows: Sequence[Row], numeric: Sequence[str]) -> None:
         raise commas[0][0].error(f"the comma in {commas[0][1]!r} may mark decimals or thousands: use a point")
 
 
+def check_no_thousands(rows: Sequence[Row], column: str) -> None:
+    """For numbers of events, where 1.500 may well be fifteen hundred."""
+    marked = [row for row in rows if re.search("[.,]", row.cells[column])]
+    if marked and all(_THOUSANDS.fullmatch(row.cells[column].replace(".", ",")) for row in marked):
+        raise marked[0].error(f"the mark in {marked[0].cells[column]!r} may be for thousands: leave it out")
+
+
 def _split(text: str, delimiter: str) -> list[tuple[int, list[str]]]:
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     try:
         lines = [(reader.line_num, [_clean(cell) for cell in cells]) for cells in reader]
     except csv.Error:
         return []
-    return [(line, cells) for line, cells in lines if any(cells) and not cells[0].startswith("#")]
+    return [(line, cells) for line, cells in lines if any(cells) and not _COMMENT.match(cells[0])]
 
 
 def read_rows(
