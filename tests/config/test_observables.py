@@ -81,7 +81,9 @@ def test_overlapping_windows_are_inclusive_variables(events):
         "p": net * (usual & (abs(y) < 0.5)),
     }
     expected = nc.mixed_cumulants(charges, 0.9 - pt / 20, order=3, estimator="plugin")
-    [found] = analysed(WINDOWS | {"efficiency": {"formula": "0.9 - pt / 20"}}, events[:300]).cumulants()
+    result = analysed(WINDOWS | {"efficiency": {"formula": "0.9 - pt / 20"}}, events[:300])
+    assert not [text for text in result.plot().axes[0].texts if "<" in text.get_text()]  # no cut holds for all
+    [found] = result.cumulants()
     np.testing.assert_allclose(found.vector[:-1], expected.vector, rtol=1e-9)
     assert found["c[forward*backward]"] == pytest.approx(expected["c[forward*p]"] - expected["c[forward^2]"])
 

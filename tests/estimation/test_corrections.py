@@ -215,3 +215,12 @@ def test_baselines_are_tabled_and_drawn():
     assert np.isnan([found["canonical", "c[p*k]"], found["Skellam", "c[k^2]"]]).all()
     lines = {line.get_label(): line.get_ydata() for line in result.plot(quantities=["c[p^2]"]).axes[0].lines}
     assert lines["canonical"] == pytest.approx([expected[1]])
+
+
+def test_a_correction_that_is_refused_at_the_end_loses_no_sums(files, tmp_path):
+    config = changed(CHAIN, cuts={"event": {"high": "mult > 3"}}) | MAPPING
+    with pytest.raises(nc.ConfigError, match=r"from zero up.*--resume"):
+        nc.run(config, files, output=tmp_path, workers=1)
+    done = []
+    nc.run(changed(config, corrections={"pileup": False}), files, output=tmp_path, resume=True, progress=done.append)
+    assert not done  # nothing was left to read

@@ -17,10 +17,12 @@ from helpers import (
     assert_same_table,
     changed,
     cli,
+    mixed_config,
     read_csv,
     star_arrays,
     write_star,
 )
+from test_experiments import FORMATS, PICO, PICO_CONFIG
 
 import netcumulants as nc
 
@@ -154,3 +156,17 @@ def test_coffea_skips_our_bad_files_if_asked_to(tmp_path):
         sums = runner({"all": files}, CumulantProcessor(MIXED), treename="urqmd")
     assert "px is nan" in str(caught[-1].message)
     assert_gives_reference(sums["all"].result(), "layouts/star.root")
+
+
+@pytest.mark.parametrize("name", [*FORMATS, "picodst", "counts"])
+def test_every_kind_of_input_goes_through_dask(name, client, tmp_path):
+    path = tmp_path / "events"
+    if name == "counts":
+        path.write_text("n,events\n" + "".join(f"{n},{40 - n}\n" for n in range(30)))
+        config = {"input": {"counts": {"p": "n"}, "events": {"frequency": "events"}}, "cumulants": {"variables": ["p"]}}
+    elif name == "picodst":
+        config, path = nc.load_config(PICO_CONFIG).model_dump(exclude_unset=True), PICO
+    else:
+        config = mixed_config(input=FORMATS[name](path))
+    split = nc.run(changed(config, input={"chunk_particles": 200}), path, client=client)
+    assert_same_table(split, nc.run(config, path, workers=1))

@@ -111,3 +111,9 @@ def test_the_collision_comes_from_the_file_and_a_contradiction_is_refused(tmp_pa
             result.sums.result({"collision": wrong})
     with pytest.raises(nc.MergeError, match=r"collision\.energy"):
         at_energy(7.7, 1).sums + at_energy(27, 1).sums
+
+
+def test_classes_with_neither_npart_nor_percentiles_go_by_name(events):
+    results = [analysed({"centrality": {"edges": [0, 50, 900]}}, own.tracks) for own in (events[:99], events[99:200])]
+    axes = nc.compare(results).plot().axes[-1]
+    assert [label.get_text() for label in axes.get_xticklabels()] == ["[0, 50)", "[50, 900)"]

@@ -13,7 +13,7 @@ from netcumulants.support.arrays import Array
 MAX_FRACTION = 0.25
 _MAX_ROUNDS, _TOLERANCE = 300, 1e-14
 # Where the lowest multiplicity may lie, as a share of the highest.
-_LOWEST = 0.05
+_LOWEST, _EVENTS_TO_TELL = 0.05, 100
 
 
 class PileUp(NamedTuple):
@@ -67,7 +67,8 @@ def expected_pileup(
         raise ValueError(f"the pile-up fraction must be from 0 to {MAX_FRACTION}")
     if not sums.events:
         return PileUp(np.zeros((0, space.variables)), np.zeros((0, space.size)))
-    if not 0 <= arrays.bin.min() <= 1 + _LOWEST * arrays.bin.max():
+    is_cut = arrays.bin.min() > 1 + _LOWEST * arrays.bin.max() and sums.events >= _EVENTS_TO_TELL
+    if is_cut or arrays.bin.min() < 0:
         raise ValueError(
             f"pile-up is made of all multiplicities from zero up, but the events start at bin {arrays.bin.min()}"
         )

@@ -10,7 +10,9 @@ import numpy as np
 from netcumulants.collision import Collision
 from netcumulants.config.quantities import Quantity
 from netcumulants.config.schema import Config
+from netcumulants.config.settings import Acceptance
 from netcumulants.config.streams import NOMINAL, StreamKey, final_stage
+from netcumulants.config.variables import resolve_variable
 from netcumulants.cumulants.estimators import Cumulants
 from netcumulants.errors import ConfigError
 from netcumulants.estimation.checks import CheckData
@@ -152,6 +154,13 @@ class Estimates:
     def most_central(self) -> int:
         """The place of that class."""
         return -1 if self.config.centrality.edges and self.config.centrality.column != "b" else 0
+
+    def acceptance(self, stream: StreamResult) -> Acceptance:
+        """The cuts that all its variables share."""
+        settings = stream.variant.settings
+        variables = (resolve_variable(name, settings.variables) for name in self.config.cumulants.variables)
+        first, *others = (dict(variable.acceptance(settings.acceptance)) for variable in variables)
+        return Acceptance(**{key: own for key, own in first.items() if all(other[key] == own for other in others)})
 
     def scan_points(self, scan: str) -> list[Variant]:
         return [variant for variant in self.selections.values() if variant.scan == scan]

@@ -181,7 +181,13 @@ def run(
     if state.unfinished or sums.inputs.keys() != {source.identity for source in sources} - state.bad.keys():
         raise NetcumulantsError("some entries were never read; this is a fault in netcumulants")
     _check_not_empty(sums, paths)
-    result = Result(sums)
+    try:
+        result = Result(sums)
+    except ConfigError as error:
+        if checkpoint is None:
+            raise
+        save_checkpoint(checkpoint, state)
+        raise ConfigError(f"{error}. The sums are kept: change the config, and add --resume") from None
     if checkpoint:
         result.write(checkpoint.parent)
         for leftover in (checkpoint, *unfinished_copies(checkpoint)):

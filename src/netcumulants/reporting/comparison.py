@@ -3,12 +3,13 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from netcumulants.config.quantities import Quantity
 from netcumulants.config.schema import ComparisonSettings, Published
+from netcumulants.config.settings import Acceptance
 from netcumulants.errors import ConfigError
 from netcumulants.estimation.estimates import ClassResult, Estimates, StreamResult
 from netcumulants.reporting.charts import Panel, PanelChart, Points, cycled
@@ -34,6 +35,10 @@ class Entry:
     @property
     def energy(self) -> float:
         return self.estimates.collision.energy or math.nan
+
+    @property
+    def acceptance(self) -> Acceptance:
+        return self.estimates.acceptance(self.stream)
 
     def point(self, found: ClassResult, quantity: str) -> Point:
         span, numbers = found.centrality, (found.npart, 0.0, math.nan)
@@ -137,12 +142,17 @@ class Compared:
             for point in points
             if point.value == point.value
         ]
+        ticks = None
         if by_energy:
             axis, x_label = "energy", r"$\sqrt{s_\mathrm{NN}}$ (GeV)"
         elif all(point.npart > 0 for point in shown) and all(quantity.name != NPART for quantity in series):
             axis, x_label = "npart", NPART_LABEL
-        else:
+        elif self.published or all(point.percent_low >= 0 for point in shown):
             axis, x_label = "percent", "centrality (%)"
+        else:
+            axis, x_label, ticks = "class", "centrality", [found.label for found in self.entries[0].stream.classes]
+            if any([found.label for found in entry.stream.classes] != ticks for entry in self.entries):
+                raise ConfigError("the results share no axis: all need Npart, or percentiles, or the same classes")
         labels = [
             list(
                 dict.fromkeys(label for found in series.values() for label, published, _ in found if published == kind)
@@ -161,7 +171,9 @@ class Compared:
             )
             for label, published, points in found:
                 values, stat, sys, energy, npart, low, high = np.array(points, float).T
-                x = {"energy": energy, "npart": npart, "percent": (low + high) / 2}[axis]
+                x = {"energy": energy, "npart": npart, "percent": (low + high) / 2, "class": np.arange(len(low)) * 1.0}[
+                    axis
+                ]
                 if np.isnan(x).all():
                     raise ConfigError(
                         f"{label} has no place on the axis {axis}: all need Npart, or all need percentiles"
@@ -176,7 +188,7 @@ class Compared:
                 panel.points.append(Points(label, *style, x, values, np.nan_to_num(stat), sys))
         keys = self.settings.model_copy(update={"log_x": by_energy} if self.settings.log_x is None else {})
         text = conditions(
-            [(e.estimates.collision, e.stream.variant.settings.acceptance) for e in self.entries],
+            [(e.estimates.collision, e.acceptance) for e in self.entries],
             self.class_label * (by_energy and self.class_label != "all"),
         )
-        return styled_chart(keys, panels, x_label, text)
+        return replace(styled_chart(keys, panels, x_label, text), ticks=ticks)

@@ -91,7 +91,7 @@ class _Frame:
         estimates = self.estimates
         if ticks and self.settings.log_x:
             raise ConfigError("log_x needs an axis of numbers, and this figure's has names")
-        shown = [(estimates.collision, estimates.streams[key].variant.settings.acceptance) for key in keys]
+        shown = [(estimates.collision, estimates.acceptance(estimates.streams[key])) for key in keys]
         named = [(estimates.names[place], panel) for place, panel in panels]
         return replace(styled_chart(self.settings, named, x_label, conditions(shown, extra), self.footer), ticks=ticks)
 

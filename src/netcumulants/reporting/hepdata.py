@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import yaml
 
 from netcumulants.config.schema import Hepdata
+from netcumulants.config.settings import Acceptance
 from netcumulants.errors import ConfigError
 from netcumulants.estimation.estimates import ClassResult, Estimates, StreamResult
 from netcumulants.reporting.labels import NPART_LABEL, quantity_label, stage_label
@@ -46,10 +47,10 @@ def _reaction(estimates: Estimates, settings: Hepdata) -> str:
     return settings.reaction or f"{(estimates.collision.system or 'Au+Au').upper().replace('+', ' ')} --> CHARGED X"
 
 
-def _window(stream: StreamResult) -> list[dict[str, Any]]:
+def _window(acceptance: Acceptance) -> list[dict[str, Any]]:
     return [
         {"name": name, "value": f"{bounds[0]:g} TO {bounds[1]:g}"} | ({"units": "GeV"} if name == "PT" else {})
-        for (_, bounds), name in zip(stream.variant.settings.acceptance, ("PT", "ETARAP", "YRAP"), strict=True)
+        for (_, bounds), name in zip(acceptance, ("PT", "ETARAP", "YRAP"), strict=True)
         if bounds
     ]
 
@@ -77,7 +78,11 @@ def _by_centrality(
 ) -> _Table:
     centrality, reaction = estimates.config.centrality, _reaction(estimates, settings)
     energies = [energy] if (energy := settings.energy or estimates.collision.energy) else []
-    qualifiers = [{"name": "RE", "value": reaction}, *(_ENERGY | {"value": own} for own in energies), *_window(stream)]
+    qualifiers = [
+        {"name": "RE", "value": reaction},
+        *(_ENERGY | {"value": own} for own in energies),
+        *_window(estimates.acceptance(stream)),
+    ]
     header = {"name": centrality.column} if centrality.edges else {"name": "Centrality", "units": "%"}
     axis = {"header": header, "values": list(map(_class_value, stream.classes))}
     description = f"Cumulants by centrality: selection {stream.key.selection}, stage {stage_label(stream.key.stage)}."
@@ -135,7 +140,9 @@ def write_comparison(compared: "Compared", folder: Path) -> None:
         entries = sorted((e for e in compared.entries if e.label == label and e.energy > 0), key=lambda e: e.energy)
         if len(entries) > 1:
             reaction, energies = _reaction(entries[0].estimates, settings), [entry.energy for entry in entries]
-            shared = [own for own in _window(entries[0].stream) if all(own in _window(e.stream) for e in entries)]
+            shared = [
+                own for own in _window(entries[0].acceptance) if all(own in _window(e.acceptance) for e in entries)
+            ]
             qualifiers = [
                 {"name": "RE", "value": reaction},
                 {"name": "Centrality", "value": compared.class_label},

@@ -42,7 +42,7 @@ class Comparison:
     def __init__(self, compared: Compared) -> None:
         self._compared, entries = compared, compared.entries
         self.warnings = []
-        if len({entry.stream.variant.settings.acceptance for entry in entries}) > 1:
+        if len({entry.acceptance for entry in entries}) > 1:
             self.warnings.append("the results have different acceptances")
         if len(stages := {entry.stream.key.stage for entry in entries}) > 1:
             self.warnings.append(f"the results are at different stages: {', '.join(sorted(stages))}")
@@ -117,9 +117,13 @@ class Comparison:
         from netcumulants.reporting.hepdata import write_comparison
 
         compared = self._compared
-        charts = {"centrality": compared.chart(False)} | (
-            {"energy": compared.chart(True)} if compared.has_energies else {}
-        )
+        charts = {"energy": compared.chart(by_energy=True)} if compared.has_energies else {}
+        try:
+            charts["centrality"] = compared.chart(by_energy=False)
+        except ConfigError as error:
+            if not charts:
+                raise
+            self.warnings.append(f"there is no figure against centrality, because {error}")
 
         def write(scratch: Path) -> dict[str, Any]:
             compared.table().write_csv(scratch / "cumulants.csv")

@@ -17,7 +17,7 @@ _UNIT = re.compile(r"\s*[(\[](gev(/c)?|cm|%)[)\]]$")
 _UNCERTAINTY = re.compile(r"eff|err|unc|stat|sys")
 _LOOKS_LIKE_AN_AXIS = re.compile(r"^(pt|eta|y|p|mult|multiplicity|rapidity|vz)(?![a-z])|_(low|high|min|max)_")
 # Such as #N/A and #DIV/0!, which are no comments.
-SPREADSHEET_ERROR = r"(?i:#(?:n/[avd]\b|nv\b|[a-z/0]+[!?]))"
+SPREADSHEET_ERROR = r"(?i:#(?:n/[ad]\b|nv\b|name\?|(?:div/0|value|ref|num|null|spill|calc|wert|bezug|zahl)!))"
 _COMMENT = re.compile(rf"(?!{SPREADSHEET_ERROR})#")
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 
