@@ -99,6 +99,8 @@ def test_the_reference_method_equals_its_authors_code():
         corrections={"volume": {"method": "reference", "reference": "pi_plus"}},
     )
     by_function = nc.correct_volume(result.cumulants(stage="measured")[0], reference="pi_plus")
+    as_typed = result.sums.result({"cumulants": {"variables": ["p_plus", "k_plus"]}})
+    assert as_typed.config.cumulants.variables == ["p_plus", "k_plus", "pi_plus"]
     for row in expected.itertuples():
         factors = [name + f"^{n}" * (n > 1) for name, n in (("p_plus", row.order_N1), ("k_plus", row.order_N2)) if n]
         name = f"c[{'*'.join(factors)}]"

@@ -103,7 +103,7 @@ def init(
     names, notes = templates.init(folder, template, file)
     for note in notes:
         say(f"warning: {note}")
-    print(f"Wrote {', '.join(names)} in {folder}. Next:")
+    print(f"Wrote {', '.join(str(folder / name) for name in names)}. Next:")
     print(f"    netcumulants run {shlex.quote(str(folder / names[0]))}{'' if file else ' FILE...'} --output out")
 
 

@@ -162,10 +162,14 @@ def load_config(config: ConfigLike) -> Config:
     for scan in loaded.scans.values():
         if scan.key.rpartition(".")[2] in PATH_KEYS:
             scan.values[:] = _absolute(scan.values, folder)
-    if changes := completed_cumulants(loaded):
-        settings = validated(CumulantSettings, loaded.cumulants.model_dump(exclude_unset=True) | changes, where)
-        return loaded.model_copy(update={"cumulants": settings})
-    return loaded
+    return completed(loaded, where)
+
+
+def completed(config: Config, where: str) -> Config:
+    if changes := completed_cumulants(config):
+        settings = validated(CumulantSettings, config.cumulants.model_dump(exclude_unset=True) | changes, where)
+        return config.model_copy(update={"cumulants": settings})
+    return config
 
 
 def plain(value: Any) -> Any:

@@ -8,7 +8,7 @@ from pydantic import BaseModel
 
 from netcumulants.config.corrections import LOSS_KEYS
 from netcumulants.config.fingerprint import NPART_SUMS, SUBSAMPLE_SUMS, digest, sum_settings
-from netcumulants.config.loading import normalise, validated
+from netcumulants.config.loading import completed, normalise, validated
 from netcumulants.config.schema import Config
 from netcumulants.config.settings import SOURCE_KEYS, Efficiency, Settings
 from netcumulants.errors import MergeError
@@ -101,6 +101,7 @@ def with_overrides(
     if not overrides:
         return before
     after = validated(Config, merged(stored, normalise(Config, overrides, Path.cwd())), "the new settings")
+    after = completed(after, "the new settings")
     old, new = sum_settings(before), sum_settings(after)
     for key in (NPART_SUMS, SUBSAMPLE_SUMS):
         old.pop(key, None)
