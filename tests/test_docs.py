@@ -10,7 +10,7 @@ from pydantic import BaseModel
 
 import netcumulants as nc
 from netcumulants.cli import app
-from netcumulants.config import corrections, schema, settings
+from netcumulants.config import corrections, outputs, schema, settings
 from netcumulants.selection.variants import expand
 
 PAGES = [PROJECT / "README.md", *sorted((PROJECT / "docs").glob("*.md"))]
@@ -38,7 +38,7 @@ def test_every_key_and_option_is_documented():
     reference, manual = (PROJECT / "docs" / "config.md").read_text(), "".join(page.read_text() for page in PAGES)
     models = [
         m
-        for module in (schema, settings, corrections)
+        for module in (schema, settings, corrections, outputs)
         for m in vars(module).values()
         if isinstance(m, type) and issubclass(m, BaseModel)
     ]

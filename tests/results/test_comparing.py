@@ -8,7 +8,7 @@ from helpers import analysed, assert_same_table, cli, counted_tracks, read_csv, 
 from hepdata_validator.full_submission_validator import FullSubmissionValidator
 
 import netcumulants as nc
-from netcumulants.config.schema import Published
+from netcumulants.config.outputs import Published
 from netcumulants.reporting.published import read_published
 
 CONFIG = {

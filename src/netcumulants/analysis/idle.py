@@ -8,7 +8,8 @@ from typing import Any
 from pydantic import BaseModel
 
 from netcumulants.config.fingerprint import flatten
-from netcumulants.config.schema import Config, CumulantSettings, Figure
+from netcumulants.config.outputs import Figure
+from netcumulants.config.schema import Config, CumulantSettings
 from netcumulants.config.settings import Acceptance, Efficiency, Settings, Windowed
 from netcumulants.config.streams import NOMINAL
 from netcumulants.config.variables import resolve_variable

@@ -8,8 +8,9 @@ from netcumulants.analysis.recipes import Recipe, recipe_of
 from netcumulants.collision import Collision, mixture_of
 from netcumulants.config.basis import Basis
 from netcumulants.config.calibration import Calibration
+from netcumulants.config.outputs import Style
 from netcumulants.config.quantities import Quantities, needed_terms
-from netcumulants.config.schema import Config, StatedCollision, Style
+from netcumulants.config.schema import Config, StatedCollision
 from netcumulants.config.settings import Windowed
 from netcumulants.config.streams import NOMINAL
 from netcumulants.cumulants.series import SeriesSpace, check_size, cut_to, series_space

@@ -1,14 +1,14 @@
 """The tables of a config that hold for the whole run."""
 
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from netcumulants.collision import system_name
 from netcumulants.config.counts import CountBasis
-from netcumulants.config.fields import Edges, Finite, FiniteRange, Formula, Name, Positive, Section, Strings, Whole
+from netcumulants.config.fields import Edges, Finite, Formula, Name, Positive, Section, Strings, Whole
+from netcumulants.config.outputs import Baselines, Figure, Output
 from netcumulants.config.settings import Settings
 from netcumulants.cumulants.class_estimate import default_min_events
 from netcumulants.cumulants.resampling import SUBSAMPLES
@@ -219,71 +219,6 @@ class Systematics(Section):
     combine: Literal["rms", "max"] = "rms"
     barlow: bool = False
     edges: Literal["nominal", "own"] = "nominal"
-
-
-class Canonical(Section):
-    antiproton_acceptance: Annotated[Positive, Field(le=1)]
-
-
-class Baselines(Section):
-    skellam: bool = False
-    canonical: Canonical | None = None
-
-
-class Style(Section):
-    """The keys that every figure has. A table of ranges is by quantity."""
-
-    title: str = ""
-    quantities: Strings | None = None
-    labels: dict[str, str] = Field(default_factory=dict)
-    text: str | None = None
-    x_label: str | None = None
-    x_range: FiniteRange | None = None
-    y_range: FiniteRange | dict[str, FiniteRange] | None = None
-    log_x: bool | None = None
-    log_y: bool | Strings = False
-
-
-class Figure(Style):
-    kind: Literal["centrality", "scan", "comparison", "pid"] = "centrality"
-    selections: Strings | None = None
-    stages: Strings | None = None
-    scan: str | None = None
-    centrality_class: Annotated[Whole, Field(ge=0)] | None = None
-
-
-class Hepdata(Section):
-    comment: str
-    reaction: str | None = None
-    energy: Positive | None = None
-    selections: Strings | None = None
-    quantities: Strings | None = None
-
-
-class Output(Section):
-    title: str = "Mixed cumulants"
-    root: bool = False
-    checks: bool = True
-    hepdata: Hepdata | None = None
-
-
-class Published(Section):
-    file: str
-    quantity: str
-    label: str | None = None
-    column: str | None = None
-    where: dict[str, str | Finite] = Field(default_factory=dict)
-
-    @property
-    def name(self) -> str:
-        return self.label or Path(self.file).stem
-
-
-class ComparisonSettings(Style):
-    centrality: str | None = None
-    selection: str | None = None
-    published: list[Published] = Field(default_factory=list)
-    hepdata: Hepdata = Field(default_factory=lambda: Hepdata(comment="Cumulants, compared by netcumulants."))
 
 
 FileStem = Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_-]{0,80}$")]

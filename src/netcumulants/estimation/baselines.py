@@ -4,8 +4,8 @@ from contextlib import suppress
 
 import numpy as np
 
+from netcumulants.config.outputs import Baselines
 from netcumulants.config.quantities import Quantities
-from netcumulants.config.schema import Baselines
 from netcumulants.cumulants.canonical import canonical_series
 from netcumulants.support.arrays import Array
 

@@ -2,13 +2,14 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from netcumulants.config.outputs import ComparisonSettings, Published
 from netcumulants.config.quantities import Quantity
-from netcumulants.config.schema import ComparisonSettings, Published
 from netcumulants.config.settings import Acceptance
 from netcumulants.errors import ConfigError
 from netcumulants.estimation.estimates import ClassResult, Estimates, StreamResult
@@ -19,10 +20,11 @@ from netcumulants.reporting.labels import NPART_LABEL, conditions, literal, quan
 from netcumulants.reporting.published import Point
 from netcumulants.reporting.styling import styled_chart
 from netcumulants.reporting.tables import table_of
+from netcumulants.support.arrays import Array
 from netcumulants.support.csv_tables import CsvTable
 
 NPART = "npart"
-_DEFAULT_PANELS = 6
+_DEFAULT_PANELS, _SAME_ENERGY = 6, 0.01
 _PUBLISHED_STYLES = (("#000000", "*"), ("#777777", "P"), ("#444444", "X"))
 
 
@@ -52,6 +54,19 @@ class Entry:
         if (wanted := next((own for own in (label, f"{label}%") if own in labels), None)) is None:
             raise ConfigError(f"{self.label} at {self.energy:g} GeV has no class {label}; it has {', '.join(labels)}")
         return self.stream.classes[labels.index(wanted)]
+
+
+class _Axis(NamedTuple):
+    label: str
+    x_of: Callable[[Any], Array]  # from a `Point` of arrays
+    ticks: list[str] | None = None
+
+    def points(self, label: str, style: tuple[str, str], points: Sequence[Point]) -> Points:
+        own: Any = Point(*np.array(points, float).T)
+        return Points(label, *style, self.x_of(own), own.value, np.nan_to_num(own.stat), own.sys)
+
+
+_ENERGY_AXIS = _Axis(r"$\sqrt{s_\mathrm{NN}}$ (GeV)", lambda own: own.energy)
 
 
 def _at_energy(label: str, energy: float, needed: bool) -> str:
@@ -105,90 +120,68 @@ class Compared:
         columns += ("energy", "label")
         return CsvTable(columns, [tuple(record.get(key, math.nan) for key in columns) for record in records])
 
-    def _series(self, quantity: str, by_energy: bool) -> Iterator[tuple[str, bool, list[Point]]]:
-        """Each one's label, whether it is published, and its points."""
-        own: dict[str, list[Point]] = defaultdict(list)
-        energies = {entry.energy for entry in self.entries if entry.energy > 0}
+    def _own_series(self, quantity: str, by_energy: bool) -> dict[str, list[Point]]:
+        series = defaultdict(list)
+        names_energies = not by_energy and len({entry.energy for entry in self.entries if entry.energy > 0}) > 1
         for entry in self.entries:
             label = self.settings.labels.get(entry.label, literal(entry.label))
-            classes = [entry.in_class(self.class_label)] if by_energy else entry.stream.classes
-            own[_at_energy(label, entry.energy, not by_energy and len(energies) > 1)] += [
-                entry.point(c, quantity) for c in classes
-            ]
-        yield from ((label, False, points) for label, points in own.items())
-        span, theirs = self.entries[0].in_class(self.class_label).centrality, defaultdict[str, list[Point]](list)
+            for found in [entry.in_class(self.class_label)] if by_energy else entry.stream.classes:
+                series[_at_energy(label, entry.energy, names_energies)].append(entry.point(found, quantity))
+        return series
+
+    def belongs(self, point: Point, by_energy: bool) -> bool:
+        """Whether a published point is of the figure's class, or at one of its energies."""
+        if by_energy:
+            span = self.entries[0].in_class(self.class_label).centrality
+            is_same = (point.percent_low, point.percent_high) == (span.percent_low, span.percent_high)
+            return point.energy > 0 and (is_same or math.isnan(point.percent_low + span.percent_low))
+        return any(not abs(point.energy / entry.energy - 1) > _SAME_ENERGY for entry in self.entries)
+
+    def _published_series(self, quantity: str, by_energy: bool) -> dict[str, list[Point]]:
+        series = defaultdict(list)
         for settings, points in self.published:
-            for point in points if settings.quantity == quantity else ():
-                if by_energy:
-                    is_open = math.isnan(point.percent_low + span.percent_low)
-                    fits = is_open or (point.percent_low, point.percent_high) == (span.percent_low, span.percent_high)
-                    fits = fits and point.energy > 0
-                else:
-                    fits = not (energies and point.energy > 0) or any(
-                        abs(point.energy / e - 1) < 0.01 for e in energies
-                    )
-                if fits:
-                    theirs[_at_energy(literal(settings.name), point.energy, not by_energy)].append(point)
-        yield from ((label, True, points) for label, points in theirs.items())
+            for point in points:
+                if settings.quantity == quantity and self.belongs(point, by_energy):
+                    series[_at_energy(literal(settings.name), point.energy, not by_energy)].append(point)
+        return series
+
+    def _centrality_axis(self, points: Sequence[Point]) -> _Axis:
+        """The first of ⟨Npart⟩, the percentiles and the classes' names that all the points have."""
+        known = [point for point in points if not math.isnan(point.value)]
+        if all(point.npart > 0 for point in known) and all(own.name != NPART for own in self.quantities):
+            return _Axis(NPART_LABEL, lambda own: own.npart)
+        if all(point.percent_low >= 0 for point in known):
+            return _Axis("centrality (%)", lambda own: (own.percent_low + own.percent_high) / 2)
+        names, *others = ([found.label for found in entry.stream.classes] for entry in self.entries)
+        if self.published or any(own != names for own in others):
+            raise ConfigError("the points share no axis: all need Npart, or percentiles, or the same classes")
+        return _Axis("centrality", lambda own: np.arange(float(len(own.value))), names)
+
+    def _empty_panel(self, quantity: Quantity) -> Panel:
+        order = self.entries[0].estimates.config.cumulants.order
+        label = NPART_LABEL if quantity.name == NPART else quantity_label(quantity, order)
+        return Panel(self.settings.labels.get(quantity.name, label), [], poisson_level(quantity))
 
     def chart(self, by_energy: bool) -> PanelChart:
         if by_energy and (unknown := [entry.label for entry in self.entries if math.isnan(entry.energy)]):
             raise ConfigError(f"{unknown[0]} states no energy: give it [collision] energy, with merge --config")
-        series = {quantity: list(self._series(quantity.name, by_energy)) for quantity in self.quantities}
-        shown = [
-            point
-            for found in series.values()
-            for _, _, points in found
-            for point in points
-            if point.value == point.value
-        ]
-        ticks = None
-        if by_energy:
-            axis, x_label = "energy", r"$\sqrt{s_\mathrm{NN}}$ (GeV)"
-        elif all(point.npart > 0 for point in shown) and all(quantity.name != NPART for quantity in series):
-            axis, x_label = "npart", NPART_LABEL
-        elif self.published or all(point.percent_low >= 0 for point in shown):
-            axis, x_label = "percent", "centrality (%)"
-        else:
-            axis, x_label, ticks = "class", "centrality", [found.label for found in self.entries[0].stream.classes]
-            if any([found.label for found in entry.stream.classes] != ticks for entry in self.entries):
-                raise ConfigError("the results share no axis: all need Npart, or percentiles, or the same classes")
-        labels = [
-            list(
-                dict.fromkeys(label for found in series.values() for label, published, _ in found if published == kind)
-            )
-            for kind in (False, True)
-        ]
-        panels, first = {}, self.entries[0]
-        for quantity, found in series.items():
-            y_label = (
-                NPART_LABEL
-                if quantity.name == NPART
-                else quantity_label(quantity, first.estimates.config.cumulants.order)
-            )
-            panels[quantity.name] = panel = Panel(
-                self.settings.labels.get(quantity.name, y_label), [], poisson_level(quantity)
-            )
-            for label, published, points in found:
-                values, stat, sys, energy, npart, low, high = np.array(points, float).T
-                x = {"energy": energy, "npart": npart, "percent": (low + high) / 2, "class": np.arange(len(low)) * 1.0}[
-                    axis
-                ]
-                if np.isnan(x).all():
-                    raise ConfigError(
-                        f"{label} has no place on the axis {axis}: all need Npart, or all need percentiles"
-                    )
-                place = labels[published].index(label)
-                style = (
-                    _PUBLISHED_STYLES[place % len(_PUBLISHED_STYLES)]
-                    if published and len(labels[1]) <= 3
-                    else cycled(place + published * len(labels[0]))
+        panels = {quantity.name: self._empty_panel(quantity) for quantity in self.quantities}
+        ours = {name: self._own_series(name, by_energy) for name in panels}
+        theirs = {name: self._published_series(name, by_energy) for name in panels}
+        every = [point for series in (*ours.values(), *theirs.values()) for own in series.values() for point in own]
+        axis = _ENERGY_AXIS if by_energy else self._centrality_axis(every)
+        published = list(dict.fromkeys(label for series in theirs.values() for label in series))
+        for name, panel in panels.items():
+            for place, (label, points) in enumerate(ours[name].items()):
+                drawn = axis.points(label, cycled(place), points)
+                panel.points.append(
+                    drawn if by_energy else replace(drawn, x=side_by_side(drawn.x, place, len(ours[name])))
                 )
-                x = x if published or by_energy else side_by_side(x, place, len(labels[0]))
-                panel.points.append(Points(label, *style, x, values, np.nan_to_num(stat), sys))
+            for label, points in theirs[name].items():
+                place, is_few = published.index(label), len(published) <= len(_PUBLISHED_STYLES)
+                style = _PUBLISHED_STYLES[place] if is_few else cycled(len(ours[name]) + place)
+                panel.points.append(axis.points(label, style, points))
         keys = self.settings.model_copy(update={"log_x": by_energy} if self.settings.log_x is None else {})
-        text = conditions(
-            [(e.estimates.collision, e.acceptance) for e in self.entries],
-            self.class_label * (by_energy and self.class_label != "all"),
-        )
-        return replace(styled_chart(keys, panels, x_label, text), ticks=ticks)
+        of_class = self.class_label if by_energy and self.class_label != "all" else ""
+        text = conditions([(entry.estimates.collision, entry.acceptance) for entry in self.entries], of_class)
+        return replace(styled_chart(keys, panels, axis.label, text), ticks=axis.ticks)

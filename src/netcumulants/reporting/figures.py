@@ -9,8 +9,9 @@ import numpy as np
 
 from netcumulants.analysis.requests import check_outputs
 from netcumulants.config.loading import validated
+from netcumulants.config.outputs import Figure
 from netcumulants.config.quantities import Quantity
-from netcumulants.config.schema import Config, Figure
+from netcumulants.config.schema import Config
 from netcumulants.config.streams import CORRECTED, EXCLUSIVE, MEASURED, NONBINOMIAL, PILEUP, TRUE, VOLUME, StreamKey
 from netcumulants.detector.model import detector_model
 from netcumulants.errors import ConfigError

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import yaml
 
-from netcumulants.config.schema import Hepdata
+from netcumulants.config.outputs import Hepdata
 from netcumulants.config.settings import Acceptance
 from netcumulants.errors import ConfigError
 from netcumulants.estimation.estimates import ClassResult, Estimates, StreamResult

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import yaml
 
-from netcumulants.config.schema import Published
+from netcumulants.config.outputs import Published
 from netcumulants.errors import ConfigError
 from netcumulants.support.textfiles import read_text
 from netcumulants.support.typed_tables import Row, check_decimal_marks, column_name, read_rows

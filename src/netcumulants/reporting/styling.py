@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
-from netcumulants.config.schema import Style
+from netcumulants.config.outputs import Style
 from netcumulants.reporting.charts import Panel, PanelChart
 from netcumulants.reporting.labels import literal
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from netcumulants.analysis.requests import check_style
 from netcumulants.config.loading import normalise, read_toml, validated
-from netcumulants.config.schema import ComparisonSettings
+from netcumulants.config.outputs import ComparisonSettings
 from netcumulants.errors import ConfigError
 from netcumulants.io.paths import PathLike
 from netcumulants.reporting.comparison import NPART, Compared, Entry
@@ -50,10 +50,9 @@ class Comparison:
             if len({q.formula for entry in entries for q in entry.estimates.quantities if q.name == name}) > 1:
                 self.warnings.append(f"the results define {name} by different formulas")
         for own, points in compared.published:
-            if not compared.has_energies and not any(
-                not point.energy > 0 or abs(point.energy / entries[0].energy - 1) < 0.01 for point in points
-            ):
-                self.warnings.append(f"{own.file} has no points at the results' energy")
+            figures = {False, compared.has_energies}
+            if not any(compared.belongs(point, by_energy) for point in points for by_energy in figures):
+                self.warnings.append(f"{own.file} has no points for these energies or this class")
 
     def to_dataframe(self) -> Any:
         """The results' tables in one.
