@@ -10,6 +10,7 @@ from netcumulants.errors import InputError
 from netcumulants.species import Species, from_pdg, unknown
 from netcumulants.support.arrays import Array
 from netcumulants.support.indexing import factorize
+from netcumulants.support.kernels import kernel, read_only
 from netcumulants.support.limits import MAX_SPECIES
 
 # For each ityp, the PDG codes from the lowest 2·I3 to the highest.
@@ -27,6 +28,7 @@ _URQMD_MESONS = {
 _URQMD_BARYONS = ((2112, 2212), (1114, 2114, 2214, 2224), (3122,), (3112, 3212, 3222), (3312, 3322), (3334,))
 _URQMD_BARYON_TYPES = {"urqmd3.4": (1, 17, 27, 40, 49, 55), "urqmd4.0": (1, 24, 41, 54, 63, 69)}
 _URQMD_PDG_OFFSET = 1000
+_BITS = 64
 _ANY_SIGN = 2
 # GEANT3's light nuclei, which `particle` does not convert.
 _GEANT3_NUCLEI = {45: 1000010020, 46: 1000010030, 47: 1000020040, 49: 1000020030}
@@ -84,6 +86,24 @@ def _whole(values: Array, what: str) -> Array:
     return values if values.dtype in (np.int32, np.int64) else values.astype(np.int64)
 
 
+@kernel
+def _signs_agree(expected: Array, index: Array, charge: Array) -> bool:
+    """The signs that go with each species are gathered as bits, in a loop that vectorizes."""
+    if len(expected) > _BITS:
+        return bool((expected[index] == np.sign(charge)).all())
+    positive = negative = neutral = np.uint64(0)
+    for i in range(len(index)):
+        bit = np.uint64(1) << np.uint64(index[i])
+        positive |= bit if charge[i] > 0 else np.uint64(0)
+        negative |= bit if charge[i] < 0 else np.uint64(0)
+        neutral |= bit if charge[i] == 0 else np.uint64(0)
+    agree = True
+    for place in range(len(expected)):
+        for sign, seen in ((1, positive), (-1, negative), (0, neutral)):
+            agree &= expected[place] == sign or not (seen >> np.uint64(place)) & np.uint64(1)
+    return agree
+
+
 def encode_species(
     scheme: CodeScheme, code: Array, isospin: Array | None = None, charge: Array | None = None
 ) -> tuple[tuple[Species, ...], Array]:
@@ -99,7 +119,7 @@ def encode_species(
     if charge is None:
         return species, index
     expected = np.array([kind.sign if kind.pdg else _ANY_SIGN for kind in species], np.int8)
-    if (expected.take(index) == np.sign(charge)).all():
+    if _signs_agree(expected, index, read_only(np.ascontiguousarray(_whole(charge, "charge")))):
         return species, index
     signed = any(kind.pdg < 0 for kind in species) or scheme.name not in ("pdg", "private")
     distinct, index = factorize(_packed(index, charge, "charge"))
