@@ -25,8 +25,9 @@ CUTS = [3, 2, 1, 0.5]
 def analysed(folder, energy):
     path = folder / f"au{energy}.root"
     if not path.exists():
-        nc.simulate(path, EVENTS[energy], seed=1, model="urqmd", energy=energy)
-    config = shipped("paper") | {"figures": {}, "input": {"seed_from": "content"}}
+        workers = 1 if energy == 200 else None  # there, each event depends on those before it in its process
+        nc.simulate(path, EVENTS[energy], seed=1, model="urqmd", energy=energy, workers=workers)
+    config = shipped("paper") | {"figures": {}}
     config["efficiency"]["replicas"] = config["detector"]["replicas"] = REPLICAS
     config["scans"]["nsigma"] |= {"values": CUTS, "selections": ["S1"]}
     result = nc.run(config, path)
