@@ -1,13 +1,18 @@
 PYTHON ?= $(shell command -v python3.11 || command -v python3)
 VENV ?= .venv
 BIN := $(VENV)/bin
+# The tests start many processes, and each would compile the package anew.
+unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-oldest lint docs hooks benchmark
+.PHONY: demo test test-all test-oldest lint docs hooks benchmark
 
 demo: $(VENV)/.installed
 	$(BIN)/netcumulants demo --output demo
 
 test: $(VENV)/.installed-dev
+	$(BIN)/pytest --numprocesses 2 --dist loadfile -m "not slow"
+
+test-all: $(VENV)/.installed-dev
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
 # Every direct dependency at its declared lower bound, in a .venv of its own.

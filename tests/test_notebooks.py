@@ -5,8 +5,13 @@ import nbformat
 import pytest
 from helpers import PROJECT
 
+NOTEBOOKS = [
+    pytest.param(path, id=path.stem, marks=[] if path.stem[:2] in ("01", "06") else [pytest.mark.slow])
+    for path in sorted((PROJECT / "notebooks").glob("*.ipynb"))
+]
 
-@pytest.mark.parametrize("path", sorted((PROJECT / "notebooks").glob("*.ipynb")), ids=lambda path: path.stem)
+
+@pytest.mark.parametrize("path", NOTEBOOKS)
 def test_the_notebook_runs_and_draws(path, tmp_path, request, monkeypatch):
     if "STAR_TABLES" in path.read_text():
         monkeypatch.setenv("STAR_TABLES", str(request.getfixturevalue("public")))

@@ -37,6 +37,7 @@ def test_stars_measured_multiplicity_gives_the_official_edges_and_npart(public, 
     assert (tmp_path / "fit.png").stat().st_size
 
 
+@pytest.mark.slow
 def test_the_model_gives_the_published_npart_at_other_energies(public):
     rng, published = np.random.default_rng(0), read_csv(public / "npart_published.csv")
     # Each with about the emission that its experiment fitted.

@@ -48,7 +48,7 @@ def test_the_demo_makes_the_eight_figures_and_a_later_run_clears_only_those(tmp_
 
     (tmp_path / "notes.png").touch()
     nc.run(MIXED, LAYOUTS / "star.root", output=tmp_path)
-    assert sorted(path.name for path in tmp_path.glob("*.p*")) == ["cumulants.png", "notes.png"]
+    assert sorted(path.name for path in tmp_path.glob("*.p*")) == ["checks.png", "cumulants.png", "notes.png"]
     assert (tmp_path / "builtin_events.root").exists()
 
 

@@ -4,6 +4,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
 from helpers import LAYOUTS, MIXED, cli, cli_process
 
 import netcumulants as nc
@@ -25,6 +26,7 @@ def test_a_cached_kernel_is_not_kept_when_only_its_callee_changes(tmp_path):
     assert printed == [["1", "0"], ["2", "0"], ["2", "1"]]
 
 
+@pytest.mark.slow
 def test_after_compile_a_job_with_a_cold_cache_compiles_nothing(tmp_path):
     shared, tracks = tmp_path / "kernels", tmp_path / "tracks.root"
     assert cli("compile", shared).exit_code == 0

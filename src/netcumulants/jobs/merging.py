@@ -7,11 +7,12 @@ from pathlib import Path
 from typing import Any
 
 from netcumulants.config.fingerprint import first_difference, flatten
+from netcumulants.cumulants.binned import BinnedSums
 from netcumulants.errors import ConfigError, MergeError
 from netcumulants.io.paths import PathLike
 from netcumulants.results.folder import write_result
 from netcumulants.results.result import Result
-from netcumulants.sums.state import Sums, reconfigured
+from netcumulants.sums.state import Sums, joined, reconfigured
 from netcumulants.sums.storage import load_sums, sums_file
 from netcumulants.support.keyed_random import text_key
 
@@ -50,7 +51,7 @@ def merge(
             settings = replace(settings, streams={}, replicas={}, participants={})
         sums = replace(sums, config=settings.config, attached=settings.attached)
         try:
-            total = sums if total is None else total.absorbing(sums)
+            total = sums if total is None else joined(total, sums, BinnedSums.absorb)
         except MergeError as error:
             raise MergeError(f"cannot add {folder} to {first}: {error}") from None
         if total.config is not sums.config and (difference := first_difference(_shown(total), _shown(sums))):

@@ -64,10 +64,10 @@ class InputRecord:
             if start < end:
                 also = f" (also as {other.path})" if other.path != self.path else ""
                 raise MergeError(f"{self.path}{also} would be counted twice, entries {start} to {min(end, stop) - 1}")
-        joined = spans[:1]
+        ranges = spans[:1]
         for start, stop in spans[1:]:
-            joined[-1:] = [[joined[-1][0], stop]] if start == joined[-1][1] else [joined[-1], [start, stop]]
-        return replace(self, ranges=joined, pions=[a + b for a, b in zip(self.pions, other.pions, strict=True)])
+            ranges[-1:] = [[ranges[-1][0], stop]] if start == ranges[-1][1] else [ranges[-1], [start, stop]]
+        return replace(self, ranges=ranges, pions=[a + b for a, b in zip(self.pions, other.pions, strict=True)])
 
 
 def added(one: Mapping[Any, Any], other: Mapping[Any, Any], join: Callable[[Any, Any], Any] = add) -> dict[Any, Any]:
@@ -89,7 +89,7 @@ def _with_full_identities(
 
 @dataclass(repr=False, eq=False)
 class Sums:
-    """The mergeable state of an analysis, as from `Analysis.process`. `+`, `result` and `save` are public.
+    """The mergeable state of an analysis, as from `Analysis.process`. Its methods are public; its fields are not.
 
     Examples
     --------
@@ -119,35 +119,7 @@ class Sums:
     def __add__(self, other: "Sums") -> "Sums":
         if not isinstance(other, Sums):
             return NotImplemented
-        return self._joined(other, add)
-
-    def absorbing(self, other: "Sums") -> "Sums":
-        """The same as ``+`` with no copy of the arrays, so neither of the two may be used again."""
-        return self._joined(other, BinnedSums.absorb)
-
-    def _joined(self, other: "Sums", join: Callable[[BinnedSums, BinnedSums], BinnedSums]) -> "Sums":
-        if difference := first_difference(self.fingerprint, other.fingerprint):
-            raise MergeError(f"sums with different settings cannot be added: {difference}")
-        inputs = added(
-            _with_full_identities(self.inputs, other.inputs), _with_full_identities(other.inputs, self.inputs)
-        )
-        if twins := first_overlap((record, record.covers) for record in inputs.values()):
-            raise MergeError(f"{twins[0].path} and {twins[1].path} hold the same events, which would be counted twice")
-        read = {record.path for record in inputs.values()}
-        return replace(
-            self,
-            fingerprint=other.fingerprint | self.fingerprint,
-            notes=list(dict.fromkeys([*self.notes, *other.notes])),
-            sketch=self.sketch + other.sketch,
-            streams=added(self.streams, other.streams, join),
-            replicas=added(self.replicas, other.replicas, join),
-            participants=added(self.participants, other.participants, join),
-            keyed=added(self.keyed, other.keyed),
-            counts=added(self.counts, other.counts),
-            tallies=added(self.tallies, other.tallies),
-            inputs=inputs,
-            skipped={path: why for path, why in (self.skipped | other.skipped).items() if path not in read},
-        )
+        return joined(self, other)
 
     def __radd__(self, other: int) -> "Sums":
         return self if other == 0 else NotImplemented  # for sum()
@@ -203,6 +175,30 @@ class Sums:
         from netcumulants.sums.storage import save_sums
 
         save_sums(self, path)
+
+
+def joined(one: Sums, other: Sums, join: Callable[[BinnedSums, BinnedSums], BinnedSums] = add) -> Sums:
+    """With `BinnedSums.absorb` no array is copied, and neither of the two may be used again."""
+    if difference := first_difference(one.fingerprint, other.fingerprint):
+        raise MergeError(f"sums with different settings cannot be added: {difference}")
+    inputs = added(_with_full_identities(one.inputs, other.inputs), _with_full_identities(other.inputs, one.inputs))
+    if twins := first_overlap((record, record.covers) for record in inputs.values()):
+        raise MergeError(f"{twins[0].path} and {twins[1].path} hold the same events, which would be counted twice")
+    read = {record.path for record in inputs.values()}
+    return replace(
+        one,
+        fingerprint=other.fingerprint | one.fingerprint,
+        notes=list(dict.fromkeys([*one.notes, *other.notes])),
+        sketch=one.sketch + other.sketch,
+        streams=added(one.streams, other.streams, join),
+        replicas=added(one.replicas, other.replicas, join),
+        participants=added(one.participants, other.participants, join),
+        keyed=added(one.keyed, other.keyed),
+        counts=added(one.counts, other.counts),
+        tallies=added(one.tallies, other.tallies),
+        inputs=inputs,
+        skipped={path: why for path, why in (one.skipped | other.skipped).items() if path not in read},
+    )
 
 
 def reconfigured(sums: Sums, overrides: Mapping[str, Any] | None) -> tuple[Sums, Config]:
