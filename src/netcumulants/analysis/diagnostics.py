@@ -18,11 +18,15 @@ _SLOW, _FORWARD = 0.15, 0.6
 
 @kernel
 def _add_nsigmas(index: Array, species: Array, nsigma: Array, reach: float, counts: Array) -> None:
-    bins = counts.shape[1]
-    for track in index:
+    """With a spare bin for what lies outside, no branch depends on the data."""
+    bins, places = counts.shape[1], np.empty(len(nsigma), np.uint32)
+    for track in range(len(nsigma)):
         place = (nsigma[track] + reach) / (2 * reach)
-        if 0 <= place < 1:
-            counts[species[track], int(place * bins)] += 1
+        places[track] = species[track] * (bins + 1) + np.int32(place * bins if (place >= 0) & (place < 1) else bins)
+    found = np.zeros(len(counts) * (bins + 1), np.int64)
+    for track in index:
+        found[places[np.uint64(track)]] += 1
+    counts += found.reshape(-1, bins + 1)[:, :bins]
 
 
 def pid_histograms(picker: Picker, tracks: Tracks) -> dict[str, Array]:

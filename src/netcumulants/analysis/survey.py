@@ -28,11 +28,13 @@ class Survey:
         }
         self.narrows = all(weigher.counts_identified_only for weigher in weighers)
         self._pickers = list({weigher.picker.pid_key: weigher.picker for weigher in weighers}.values())
+        self._event_pickers = list({weigher.picker.event_key: weigher.picker for weigher in weighers}.values())
 
     def narrowed(self, tracks: Tracks) -> EventBatch:
         """Protons are a tenth of the tracks, so each variation then has a tenth of the work."""
         masks = (mask for picker in self._pickers for mask in picker.identified(tracks).values())
-        return tracks.batch.keep_tracks(reduce(or_, masks))
+        in_play = reduce(or_, (picker.events(tracks) for picker in self._event_pickers))
+        return tracks.batch.keep_tracks(reduce(or_, masks)).keep_events(in_play)
 
     def tally(self, sums: Sums, tracks: Tracks) -> None:
         nominal, first = self._nominal, self._nominal[0].picker

@@ -74,7 +74,7 @@ class Input(Section):
     rapidity_of: Literal["pion", "kaon", "proton"] = "proton"
     keep_no_collision: bool = False
     seed_from: Literal["uuid", "content"] = "uuid"
-    chunk_particles: Annotated[Whole, Field(ge=1, le=100_000_000)] = 800_000
+    chunk_particles: Annotated[Whole, Field(ge=1, le=100_000_000)] = 1_600_000
 
     @field_validator("private_codes", mode="before")
     @classmethod

@@ -46,10 +46,14 @@ class EventBatch:
 
     @property
     def frequency(self) -> Array:
-        return np.asarray(self.events.get(FREQUENCY, np.ones(len(self))), np.int64)
+        return (
+            np.asarray(self.events[FREQUENCY], np.int64) if FREQUENCY in self.events else np.ones(len(self), np.int64)
+        )
 
-    def events_in(self, mask: Array | slice = slice(None)) -> int:
-        return int(self.frequency[mask].sum())
+    def events_in(self, mask: Array | None = None) -> int:
+        if FREQUENCY in self.events:
+            return int(self.frequency[slice(None) if mask is None else mask].sum())
+        return len(self) if mask is None else int(np.count_nonzero(mask))
 
     def per_species(self, attribute: str) -> Array:
         """An attribute of each track's species."""

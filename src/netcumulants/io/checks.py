@@ -7,6 +7,7 @@ import numpy as np
 from netcumulants.errors import InputError
 from netcumulants.io.batch import EventBatch
 from netcumulants.support.arrays import Array
+from netcumulants.support.kernels import as_kernel_floats, kernel
 from netcumulants.support.limits import MAX_PARTICLES_PER_EVENT
 
 
@@ -25,13 +26,21 @@ def check_momenta(batch: EventBatch) -> EventBatch:
     return batch
 
 
+@kernel
+def _all_whole(values: Array) -> bool:
+    whole = True
+    for i in range(len(values)):
+        whole &= values[i] == np.rint(values[i])
+    return whole
+
+
 def check_columns(batch: EventBatch) -> None:
     """What only detector-level input can get wrong."""
     tracks = batch.tracks
     if "pt" in tracks and not tracks["pt"].min(initial=0) >= 0:
         hint = 'if its sign is the charge, put charge = { sign_of = "BRANCH" } under [input.tracks]'
         _require(batch, "pt", ~(tracks["pt"] < 0), hint)
-    if "charge" in tracks and tracks["charge"].dtype.kind == "f":
+    if "charge" in tracks and tracks["charge"].dtype.kind == "f" and not _all_whole(as_kernel_floats(tracks["charge"])):
         _require(batch, "charge", tracks["charge"] == np.rint(tracks["charge"]), "a charge must be a whole number")
     if "y" in tracks:
         _require(batch, "y", np.isfinite(tracks["y"]), "momenta must be finite")

@@ -10,7 +10,7 @@ from netcumulants.sums import InputRecord, Sums
 from netcumulants.sums.state import added
 
 # In chunks. A task should outweigh sending its sums back, and be short enough to lose in a crash.
-_SMALLEST_TASK, _LARGEST_TASK = 10, 250
+_SMALLEST_TASK, _LARGEST_TASK = 5, 125
 
 
 @dataclass(frozen=True)

@@ -13,17 +13,16 @@ from netcumulants.errors import ConfigError
 from netcumulants.io.batch import SPECIES, EventBatch
 from netcumulants.io.checks import check_momenta
 from netcumulants.io.source import Source
+from netcumulants.selection.sieve import COUNTED, PION, WANTED, Bounds, places_of, sieve
 from netcumulants.species import Species, from_pdg, hadron_mass, standard_species, unknown
 from netcumulants.support.arrays import Array
 from netcumulants.support.indexing import gather
-from netcumulants.support.kernels import kernel, read_only
+from netcumulants.support.kernels import as_kernel_floats, kernel, read_only
 
 # The range of |η| that each estimator counts in.
 ESTIMATOR_ETA = {"refmult": (0.0, 0.5), "refmult2": (0.5, 1.0), "refmult3": (0.0, 1.0)}
-_WANTED, _COUNTED, _PION = 1, 2, 4
-_PION_SAMPLE = 32  # particles per event
 # The exact cuts come later, and rounding here must not take a track from them.
-_SLACK = 1e-9
+_SLACK = 1e-6
 _LARGEST_ANGLE = 300.0
 _SCRATCH = threading.local()
 
@@ -88,75 +87,6 @@ class Envelope:
         return next((str(from_pdg(code)) for code in other.codes if not self.wants(from_pdg(code))), None)
 
 
-@kernel
-def _mark(first: Array, second: Array, along: Array, angular: bool, bounds: Array, marks: Array) -> bool:
-    """Flag the particles whose momenta are in the envelope or the estimator's range, in a loop that vectorizes.
-
-    |η| < a is tested as pz² < sinh²a·pT², or as η² < a² if the columns are `angular` (pT, pT, η).
-    Returns whether all the momenta are finite.
-    """
-    pt_low, pt_high, slope, margin, count_low, count_high = bounds
-    finite = True
-    for i in range(len(along)):
-        x, y, z = np.float64(first[i]), np.float64(second[i]), np.float64(along[i])
-        pt2, z2 = x * x + (0.0 if angular else y * y), z * z
-        unit = 1.0 if angular else pt2
-        wanted = (pt2 >= pt_low) & (pt2 <= pt_high) & (z2 <= slope * unit + margin)
-        marks[i] = _WANTED * wanted + _COUNTED * ((z2 > count_low * unit) & (z2 < count_high * unit))
-        finite &= bool(pt2 + z2 < np.inf)
-    return finite
-
-
-@kernel
-def _preselect(
-    offsets: Array, first: Array, second: Array, along: Array, angular: bool, bounds: Array, species: Array,
-    flags: Array, in_play: Array, momenta: Array, labels: Array,
-) -> tuple[Array, Array, tuple[int, int], bool]:  # fmt: skip
-    """Copy the wanted particles to `momenta` and `labels` (species, position), event by event, while in cache.
-
-    Returns their offsets, each event's count, a sample of the pions' directions, and whether all is finite.
-    No branch depends on the data: each position is written, and the cursor moves on only if it is to stay.
-    """
-    kept_offsets, counted = np.zeros(len(offsets), np.int64), np.zeros(len(offsets) - 1, np.int64)
-    longest = 0
-    for event in range(len(offsets) - 1):
-        longest = max(longest, offsets[event + 1] - offsets[event])
-    marks, verdict = np.empty(longest, np.uint8), np.empty(longest, np.uint8)
-    marked, chosen = np.empty(longest + 1, np.uint32), np.empty(longest + 1, np.uint32)
-    forward, backward, finite = 0, 0, True
-    for event in range(len(offsets) - 1):
-        start, stop = offsets[event], offsets[event + 1]
-        finite &= _mark(first[start:stop], second[start:stop], along[start:stop], angular, bounds, marks)
-        found, kept, count = np.uint64(0), np.uint64(0), 0
-        for position in range(np.uint64((stop - start) * in_play[event])):
-            marked[found] = position
-            found += np.uint64(marks[position] != 0)
-        for n in range(found):
-            verdict[n] = marks[marked[n]] & flags[np.uint32(species[np.uint64(start + marked[n])])]
-            count += verdict[n] >> 1
-        for n in range(found):
-            chosen[kept] = marked[n]
-            kept += np.uint64(verdict[n] & _WANTED)
-        for n in range(kept):
-            i, to = np.uint64(start + chosen[n]), np.uint64(kept_offsets[event]) + np.uint64(n)
-            momenta[0, to], momenta[1, to], momenta[2, to] = first[i], second[i], along[i]
-            labels[0, to], labels[1, to] = species[i], chosen[n]
-        counted[event], kept_offsets[event + 1] = count, kept_offsets[event] + np.int64(kept)
-        for j in range(start, stop, 1 + (stop - start) // _PION_SAMPLE):
-            is_pion = flags[np.uint32(species[j])] >> 2
-            forward, backward = forward + is_pion * (along[j] > 0), backward + is_pion * (along[j] < 0)
-    return kept_offsets, counted, (forward, backward), finite
-
-
-@kernel
-def _places(offsets: Array, kept_offsets: Array, position: Array) -> Array:
-    places = np.empty(len(position), np.int64)
-    for event in range(len(offsets) - 1):
-        for i in range(np.uint64(kept_offsets[event]), np.uint64(kept_offsets[event + 1])):
-            places[i] = offsets[event] + position[i]
-    return places
-
-
 @dataclass(frozen=True)
 class Preselected:
     batch: EventBatch  # every event, with the tracks inside the envelope and their first ``position``
@@ -164,13 +94,19 @@ class Preselected:
     pions: tuple[int, int]  # how many of a sample go forward and backward
 
 
+@kernel
+def _by_sign(charge: Array) -> Array:
+    index = np.empty(len(charge), np.int32)
+    for i in range(len(charge)):
+        index[i] = (charge[i] < 0) + 2 * (charge[i] == 0)
+    return index
+
+
 def species_or_charges(batch: EventBatch) -> tuple[tuple[Species, ...], Array]:
     """The tracks' species; where the input has none, their charges stand in."""
     if SPECIES in batch.tracks:
         return batch.species, batch.tracks[SPECIES]
-    charge = batch.tracks["charge"]
-    index = ((charge < 0).view(np.int8) + 2 * (charge == 0).view(np.int8)).astype(np.int32)
-    return (*standard_species()[-2:], unknown("none")), index
+    return (*standard_species()[-2:], unknown("none")), _by_sign(as_kernel_floats(batch.tracks["charge"]))
 
 
 def _scratch(rows: int, length: int, dtype: Any) -> Array:
@@ -179,6 +115,30 @@ def _scratch(rows: int, length: int, dtype: Any) -> Array:
     if (rows, dtype) not in buffers or buffers[rows, dtype].shape[1] < length:
         buffers[rows, dtype] = np.empty((rows, length + length // 4), dtype)
     return buffers[rows, dtype]
+
+
+def _bounds(batch: EventBatch, species: Sequence[Species], envelope: Envelope, estimator: str | None) -> Bounds:
+    angular = "px" not in batch.tracks
+
+    def squared(angle: float, as_slope: bool = not angular) -> float:
+        return float(math.sinh(min(angle, _LARGEST_ANGLE)) if as_slope else min(angle, _LARGEST_ANGLE)) ** 2
+
+    # |y| < a means pz² < sinh²a·(pT² + m²), and PID may take any track for a proton.
+    heaviest = max([hadron_mass("proton"), *(kind.mass for kind in species if kind.mass > 0 and envelope.wants(kind))])
+    widest = max(envelope.eta, envelope.y)
+    # A stored rapidity may be in another frame than the momenta.
+    unbounded = widest >= _LARGEST_ANGLE or (envelope.y and "stored_y" in batch.tracks)
+    low, high = ESTIMATOR_ETA[estimator or "refmult"]
+    return Bounds(
+        angular=angular,
+        pt_low=envelope.pt_low**2 * (1 - _SLACK),
+        pt_high=envelope.pt_high**2 * (1 + _SLACK),
+        slope=squared(widest, not angular or envelope.y > 0) * (1 + _SLACK),
+        curvature=(envelope.y > 0) / 3,
+        margin=math.inf if unbounded else squared(envelope.y, True) * heaviest**2 * (1 + _SLACK),
+        count_low=squared(low) if low else -1.0,
+        count_high=squared(high) if estimator else -1.0,
+    )
 
 
 def preselect(
@@ -190,53 +150,29 @@ def preselect(
     if estimator == "refmult3" and SPECIES not in tracks:
         raise ConfigError(f"{batch.origin} has no species to count RefMult3 from: use [centrality] branch")
     flags = [
-        _WANTED * envelope.wants(kind)
-        + _COUNTED * bool(estimator and is_counted(estimator, kind))
-        + _PION * (kind.family == "pion")
+        WANTED * envelope.wants(kind)
+        + COUNTED * bool(estimator and is_counted(estimator, kind))
+        + PION * (kind.family == "pion")
         for kind in species
     ]
-    angular = "px" not in tracks
-
-    def squared(angle: float) -> float:
-        return float(min(angle, _LARGEST_ANGLE) if angular else math.sinh(min(angle, _LARGEST_ANGLE))) ** 2
-
-    # |y| < a means pz² < sinh²a·(pT² + m²), and PID may take any track for a proton.
-    heaviest = max([hadron_mass("proton"), *(kind.mass for kind in species if kind.mass > 0 and envelope.wants(kind))])
-    unbounded = max(envelope.eta, envelope.y) >= _LARGEST_ANGLE or (angular and envelope.y)
-    low, high = ESTIMATOR_ETA[estimator or "refmult"]
-    bounds = [
-        envelope.pt_low**2 * (1 - _SLACK),
-        envelope.pt_high**2 * (1 + _SLACK),
-        squared(max(envelope.eta, envelope.y)) * (1 + _SLACK),
-        math.inf if unbounded else squared(envelope.y) * heaviest**2 * (1 + _SLACK),
-        squared(low) if low else -1.0,
-        squared(high),
-    ]
-    names = ("pt", "pt", "eta") if angular else ("px", "py", "pz")
+    bounds = _bounds(batch, species, envelope, estimator)
+    names = ("pt", "pt", "eta") if bounds.angular else ("px", "py", "pz")
     dtype = np.float32 if all(tracks[name].dtype == np.float32 for name in names) else np.float64
     first, second, along = (read_only(np.ascontiguousarray(tracks[name], dtype)) for name in names)
     momenta, labels = _scratch(3, len(index) + 1, dtype), _scratch(2, len(index) + 1, np.int32)
-    table = np.array(flags, np.uint8)
-    offsets, counted, pions, finite = _preselect(
-        batch.offsets,
-        first,
-        second,
-        along,
-        angular,
-        np.array(bounds),
-        index,
-        table,
-        np.ones(len(batch), bool) if in_play is None else in_play,
-        momenta,
-        labels,
+    in_play = np.ones(len(batch), bool) if in_play is None else in_play
+    offsets, counted, pions, finite = sieve(
+        batch.offsets, first, second, along, bounds, index, np.array(flags, np.uint8), in_play, momenta, labels
     )
     if not finite:
         check_momenta(batch)
-    rows = [*momenta[:, : offsets[-1]].copy(), *labels[:, : offsets[-1]].copy()]
-    copied = dict(zip((*names, SPECIES, "position"), rows, strict=True))
-    inside = {name: copied[name] for name in (*names, SPECIES) if name in tracks}
+    rows = dict(
+        zip((*names, SPECIES, "position"), (*momenta[:, : offsets[-1]], *labels[:, : offsets[-1]]), strict=True)
+    )
+    inside = {name: rows[name].copy() for name in dict.fromkeys((*names, SPECIES)) if name in tracks}
     if others := [name for name in tracks if name not in inside]:
-        kept = _places(batch.offsets, offsets, copied["position"])
+        kept = places_of(batch.offsets, offsets, rows["position"])
         inside |= {name: gather(tracks[name], kept) for name in others}
-    inside.setdefault("position", copied["position"])
+    if "position" not in inside:
+        inside["position"] = rows["position"].copy()
     return Preselected(replace(batch, offsets=offsets, tracks=inside), counted, pions)

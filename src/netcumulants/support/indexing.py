@@ -34,9 +34,13 @@ def _factorize(values: Array, index: Array, distinct: Array) -> int:
     found = 0
     for start in range(0, len(values), _BLOCK):
         block, places, misses = values[start : start + _BLOCK], index[start : start + _BLOCK], 0
+        # The look-up has a loop of its own, so that the other two vectorize.
         for i in range(len(block)):
-            place = direct[min(np.uint64(block[i] + _SMALL), np.uint64(2 * _SMALL))]
-            places[i], misses = place, misses | place
+            places[i] = min(np.uint64(block[i] + _SMALL), np.uint64(2 * _SMALL))
+        for i in range(len(block)):
+            places[i] = direct[np.uint32(places[i])]
+        for i in range(len(block)):
+            misses |= places[i]
         for i in range(len(block) if misses < 0 else 0):
             if places[i] >= 0:
                 continue

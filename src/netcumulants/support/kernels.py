@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 import xxhash
 
 from netcumulants.support.arrays import Array
@@ -70,3 +71,8 @@ def read_only(values: Array) -> Array:
     view = values.view()
     view.flags.writeable = False
     return view
+
+
+def as_kernel_floats(values: Array) -> Array:
+    """Read-only and contiguous, in single precision if they were, and else in double."""
+    return read_only(np.ascontiguousarray(values, np.float32 if values.dtype == np.float32 else np.float64))

@@ -15,7 +15,7 @@ from netcumulants.io.tables.chunks import Chunk, TrackRows
 from netcumulants.support.arrays import Array
 from netcumulants.support.expressions import SUBSCRIPT, SUM, Expression, Node, column_formula, is_true
 from netcumulants.support.indexing import gather, offsets_of
-from netcumulants.support.kernels import kernel, read_only
+from netcumulants.support.kernels import as_kernel_floats, kernel
 
 _NO_TOF_MATCH = -999.0
 _KEEP = "keep_tracks"
@@ -46,9 +46,18 @@ def _blanked(values: Array, missing: Any) -> Array:
     return out
 
 
+@kernel
+def _signs(values: Array) -> Array:
+    """Numpy's sign does not vectorize."""
+    out = np.empty_like(values)
+    for i in range(len(values)):
+        out[i] = 1 if values[i] > 0 else -1 if values[i] < 0 else abs(values[i])
+    return out
+
+
 def _scaled(role: str, column: Column, raw: Array) -> Array:
     if column.sign_of is not None:
-        return np.asarray(np.sign(raw))
+        return _signs(as_kernel_floats(raw)) if raw.dtype.kind == "f" and raw.ndim == 1 else np.asarray(np.sign(raw))
     values = raw
     if column.scale != 1:
         # 700 / 1000 is 0.7 exactly, while 700 × 0.001 is not, and cuts fall on such values.
@@ -60,7 +69,7 @@ def _scaled(role: str, column: Column, raw: Array) -> Array:
     if missing is None:
         return values
     if values is raw and raw.dtype.kind == "f" and raw.dtype.itemsize >= 4 and raw.ndim == 1:
-        return _blanked(read_only(np.ascontiguousarray(raw)), raw.dtype.type(missing))
+        return _blanked(as_kernel_floats(raw), raw.dtype.type(missing))
     return np.where((raw == missing) | (values == missing), np.nan, values)
 
 

@@ -34,7 +34,7 @@ from netcumulants.support.keyed_random import event_keys
 _HEAD_BYTES = 2**20
 _BYTES_PER_PARTICLE = 150
 _MAX_READ_BYTES = 8 * 2**20
-_LARGE = 10  # in chunks
+_LARGE = 5  # in chunks
 _MAX_EVENT_BYTES = 2**30
 
 
