@@ -29,7 +29,7 @@ import tomli_w
 
 import netcumulants as nc
 
-REPEATS = 3
+REPEATS = 5
 JOB = {
     "acceptance": {"pt": [0.4, 1.6], "eta": [-0.5, 0.5]},
     "centrality": {"estimator": "refmult2", "percentiles": [0, 5, 10, 20, 30, 40, 50, 60, 70, 80]},
