@@ -19,7 +19,7 @@ from netcumulants.io.root.records import (
     read_generator,
     read_record,
 )
-from netcumulants.io.root.trees import RootStore, open_store
+from netcumulants.io.root.store import RootStore, open_store
 from netcumulants.io.source import Item, Layout, Needs, Part, Source
 from netcumulants.io.tables.events import read_tables
 from netcumulants.io.tables.probing import Contents, probe_tables

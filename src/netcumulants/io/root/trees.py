@@ -1,4 +1,4 @@
-"""The trees and histograms of a ROOT file, as tables."""
+"""Opening a ROOT file, finding its objects, and reading a tree as a table."""
 
 import re
 from collections import Counter
@@ -13,13 +13,9 @@ from netcumulants.io.root.baskets import FastBaskets
 from netcumulants.io.root.packed_floats import packed_floats
 from netcumulants.io.streams import blaming, with_random_access
 from netcumulants.io.tables.baskets import Basket, BranchReader, as_basket
-from netcumulants.io.tables.histograms import histogram_table
 from netcumulants.io.tables.table import Table
 
-_HISTOGRAM_CLASS = re.compile(r"TH[123][CSILFD]")
-_OPEN_TABLES = 8
 _LIST_CLASSES = ("TList", "THashList", "TObjArray")
-_TREE_CLASSES = ("TTree", "TNtuple", "TNtupleD", "ROOT::RNTuple", "ROOT::Experimental::RNTuple")
 
 
 @contextmanager
@@ -136,53 +132,3 @@ class Tree(Table):
         if self._is_ttree:
             return int(self._item(name).member("fTotBytes")) // 4
         return int(self._tree.file.source.num_bytes) // 16
-
-
-class RootStore:
-    def __init__(self, file: Any, path: str, with_histograms: bool) -> None:
-        self.file, self.path = file, path
-        with blaming(path):
-            self._objects = RootObjects(file) if with_histograms else None
-            self._classes = self._objects.classes if self._objects else file.classnames(cycle=False)
-        histograms = [
-            name for name, kind in self._classes.items() if with_histograms and _HISTOGRAM_CLASS.fullmatch(kind)
-        ]
-        self._names = [name for name, kind in self._classes.items() if kind in _TREE_CLASSES] + histograms
-        self._recent: dict[str, Table] = {}
-
-    def names(self) -> list[str]:
-        return self._names
-
-    def table(self, name: str) -> Table:
-        if name not in self._recent:
-            self._recent = dict(list(self._recent.items())[-_OPEN_TABLES:])
-            if self._objects and _HISTOGRAM_CLASS.fullmatch(self._classes.get(name, "")):
-                with blaming(f"{self.path}, {name},"):
-                    self._recent[name] = histogram_table(self._objects[name], self.path, name)
-            else:
-                self._recent[name] = Tree(self.file, name, self.path)
-        return self._recent[name]
-
-    def _stored_bytes(self, name: str) -> bytes:
-        with blaming(f"{self.path}, tree {name},"):
-            return bytes(self.file.key(name).get_uncompressed_chunk_cursor()[0].raw_data)
-
-    def friends(self, name: str) -> list[str]:
-        """uproot skips a tree's list of friends, so this looks for the other trees' names in it."""
-        others = [other for other in self._names if other != name and self._classes[other] == "TTree"]
-        if self._classes[name] != "TTree" or not others or "/" in name:
-            return []
-        listed = self._stored_bytes(name).partition(b"TFriendElement")[2]
-        named = (other for other in others if len(other) < 255 and bytes([len(other)]) + other.encode() in listed)
-        # A friend with an index of its own does not go row for row.
-        return [
-            other
-            for other in named
-            if self.table(other).entries == self.table(name).entries and b"TTreeIndex" not in self._stored_bytes(other)
-        ]
-
-
-@contextmanager
-def open_store(path: str, with_histograms: bool = False) -> Iterator[RootStore]:
-    with open_root(path) as file:
-        yield RootStore(file, path, with_histograms)

@@ -93,5 +93,6 @@ def check_branches(columns: Mapping[str, Column], layout: Layout, folder: Folder
                     hint = f'for arithmetic or an element, write {role} = {{ formula = "{branch}" }}'
                 elif layout.counts and len(names) <= 12 and not close:
                     hint = f"it has {', '.join(name for name in names if name != CONTENTS)}"
+                hint = "; ".join([*folder.store.friends(folder.tracks.name).faults, hint])
                 purpose = "" if role == branch else f" (for {'frequency' if role == FREQUENCY else role})"
                 raise InputError(f"{folder.tracks.path} has no branch {branch!r}{purpose}; {hint}")

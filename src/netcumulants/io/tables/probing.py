@@ -44,7 +44,7 @@ def _beside(store: Store, main: str, pattern: str) -> str:
 
 def _part(store: Store, name: str, settings: Input) -> Part:
     """A joined tree lies beside the tracks, unless it has as many rows as the events."""
-    beside = list(dict.fromkeys([*(_beside(store, name, own) for own in settings.join), *store.friends(name)]))
+    beside = [*dict.fromkeys(_beside(store, name, own) for own in settings.join), *store.friends(name).names]
     if settings.event_tree is None:
         return Part((name, *beside), store.table(name).entries)
     events = store.table(_beside(store, name, settings.event_tree))

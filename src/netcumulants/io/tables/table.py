@@ -4,7 +4,7 @@ import re
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -132,6 +132,13 @@ class ArrayTable(Table):
         return self.branches[name] not in self.coarse
 
 
+class Friends(NamedTuple):
+    """The tables that a file itself says lie beside one, and why any others cannot be used."""
+
+    names: list[str]
+    faults: list[str]
+
+
 class Store(Protocol):
     """An open file of tables."""
 
@@ -141,8 +148,7 @@ class Store(Protocol):
 
     def table(self, name: str) -> Table: ...
 
-    def friends(self, name: str) -> list[str]:
-        """The tables that the file itself says lie beside this one."""
+    def friends(self, name: str) -> Friends: ...
 
 
 class OneTable:
@@ -155,8 +161,8 @@ class OneTable:
     def table(self, name: str) -> Table:
         return self._table
 
-    def friends(self, name: str) -> list[str]:
-        return []
+    def friends(self, name: str) -> Friends:
+        return Friends([], [])
 
 
 def joined(store: Store, names: Sequence[str]) -> Table:
