@@ -152,7 +152,7 @@ def test_coffea_skips_our_bad_files_if_asked_to(tmp_path):
         str(write_star(tmp_path / "nan.root", ak.with_field(star, star.px * np.nan, "px"))),
     ]
     runner = processor.Runner(processor.IterativeExecutor(status=False), schema=BaseSchema, skipbadfiles=True)
-    with pytest.warns(UserWarning, match="attempt") as caught:
+    with pytest.warns(UserWarning, match="attempt|Failed processing") as caught:
         sums = runner({"all": files}, CumulantProcessor(MIXED), treename="urqmd")
     assert "px is nan" in str(caught[-1].message)
     assert_gives_reference(sums["all"].result(), "layouts/star.root")

@@ -20,7 +20,7 @@ from netcumulants.errors import MergeError
 from netcumulants.sums import InputRecord, Sums
 from netcumulants.sums.sketch import EventSketch
 from netcumulants.sums.state import upgrade
-from netcumulants.support.archives import Archive
+from netcumulants.support.archives import Archive, write_arrays
 from netcumulants.support.atomic import replacing
 from netcumulants.support.keyed_sums import KeyedSums
 from netcumulants.support.ownership import check_replaceable
@@ -70,7 +70,7 @@ def write_archive(path: Path, kind: str, parts: Mapping[str, Sums]) -> None:
             arrays[f"{place}/keyed{number}/keys"], arrays[f"{place}/keyed{number}/sums"] = keyed.totals()
         arrays[f"{place}/sketch"] = np.stack([sums.sketch.hashes, sums.sketch.repeats])
     with path.open("wb") as file:
-        np.savez(file, header=np.frombuffer(json.dumps(header).encode(), np.uint8), **arrays)
+        write_arrays(file, {"header": np.frombuffer(json.dumps(header).encode(), np.uint8), **arrays})
 
 
 def _read_part(archive: Any, place: int, part: Mapping[str, Any], version: int) -> Sums:

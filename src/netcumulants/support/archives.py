@@ -1,7 +1,8 @@
-"""Reading a NumPy archive of many arrays. `numpy.load` spends twice as long on their checksums and copies."""
+"""A NumPy archive of many arrays. `numpy.load` spends twice as long on their checksums and copies."""
 
 import struct
 import zipfile
+from collections.abc import Mapping
 from functools import lru_cache
 from io import BytesIO
 from typing import IO, Any
@@ -18,6 +19,14 @@ _ARRAY_START = struct.Struct("<6sBxH")  # the magic word, the version, and the l
 @lru_cache(maxsize=1024)
 def _form(header: bytes) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
     return np.lib.format.read_array_header_1_0(BytesIO(header[_ARRAY_START.size - 2 :]))
+
+
+def write_arrays(file: IO[bytes], arrays: Mapping[str, Array]) -> None:
+    """As `numpy.savez` does, which in NumPy 2.1 leaves its archive open when the disk is full."""
+    with zipfile.ZipFile(file, "w") as archive:
+        for name, array in arrays.items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                np.lib.format.write_array(member, np.asarray(array), allow_pickle=False)
 
 
 class Archive:
