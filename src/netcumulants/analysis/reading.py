@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from operator import itemgetter
 
 import numpy as np
 
@@ -52,11 +53,12 @@ class Reading:
             yield batch, inside
             if self._advance:
                 self._advance(source.work_of(batch))
+            del batch
 
     def batches(self, start: int = 0, stop: int | None = None) -> Iterator[EventBatch]:
         """The events to analyse, with the column ESTIMATOR."""
         plan, stored = self._plan, self._plan.stored_estimator
-        for _, inside in self.chunks(plan.needs(self._source), start, stop, with_cuts=True):
+        for inside in map(itemgetter(1), self.chunks(plan.needs(self._source), start, stop, with_cuts=True)):
             batch = inside.batch
             if stored is not None and stored not in batch.events and not plan.centrality.counted:
                 raise ConfigError(f"{batch.origin} has no event column {stored!r} for the centrality")

@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 import awkward as ak
+import numpy as np
 
 from netcumulants.config import load_config
 from netcumulants.config.schema import Input
@@ -22,6 +23,8 @@ from netcumulants.io.source import InMemory, Item, Needs, Source
 from netcumulants.io.spectators import flag_spectator_events
 from netcumulants.io.streams import split_object_name
 from netcumulants.support.arrays import Events
+
+_LARGE_BLOCK = 31 * 2**20
 
 
 def probe(item: Item, settings: Input) -> Source:
@@ -46,7 +49,12 @@ def distinct(sources: Sequence[Source]) -> list[Source]:
 def read_batches(
     source: Source, settings: Input, needs: Needs, start: int = 0, stop: int | None = None
 ) -> Iterator[EventBatch]:
-    """The events of a range of entries. Pass them to `preselect` or to `check_momenta`."""
+    """The events of a range of entries. Pass them to `preselect` or to `check_momenta`.
+
+    Let go of each batch before asking for the next, which then gets its memory while that is in the cache.
+    """
+    # glibc hands freed memory back to the system, to be zeroed again, until it has seen a block this large freed.
+    np.empty(_LARGE_BLOCK, np.uint8)
     shift = source.shift_to_apply(settings)
     for batch in source.reader.read(source, settings, needs, start, stop):
         if "px" in batch.tracks:
@@ -56,6 +64,7 @@ def read_batches(
         flag_spectator_events(batch)
         complete_kinematics(batch, shift, settings.rapidity_of)
         yield batch
+        del batch
 
 
 def whole_batch(events: Events) -> tuple[Source, EventBatch, Input]:

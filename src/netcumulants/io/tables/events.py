@@ -157,4 +157,5 @@ def read_tables(
                 batch = last_time_step(batch) if "time" in batch.tracks else batch
                 del mapper
                 yield replace(batch, events=_interpret_events(batch.events, settings, source.path))
+                del batch
         first += part.entries
