@@ -3,13 +3,14 @@
 Loading matplotlib and its fonts is a third of a small run, and needs nothing from the analysis.
 """
 
+import sys
 from collections.abc import Iterator, Sequence
 from concurrent.futures import BrokenExecutor
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from typing import TYPE_CHECKING, Any
 
-from netcumulants.support.workers import process_pool
+from netcumulants.support.workers import forked_pool, process_pool
 
 if TYPE_CHECKING:
     from netcumulants.reporting.charts import Chart
@@ -21,6 +22,14 @@ def _render(chart: "Chart", kind: str) -> bytes:
     from netcumulants.reporting.drawing import render
 
     return render(chart, kind)
+
+
+def _render_in_two(jobs: Sequence[tuple["Chart", str]]) -> list[bytes]:
+    """The analysis is over, so its core is free for a fork, which has matplotlib loaded too."""
+    if len(jobs) < 2 or sys.platform != "linux":
+        return [_render(*job) for job in jobs]
+    with forked_pool(2) as pool:
+        return list(pool.map(_render, *zip(*jobs, strict=True)))
 
 
 def _warm_up() -> None:
@@ -49,5 +58,5 @@ def render_all(jobs: Sequence[tuple["Chart", str]]) -> list[bytes]:
     """The file for each chart and kind of file."""
     if pool := _pool.get():
         with suppress(BrokenExecutor):
-            return [future.result() for future in [pool.submit(_render, *job) for job in jobs]]
+            return list(pool.submit(_render_in_two, jobs).result())
     return [_render(*job) for job in jobs]

@@ -1,10 +1,12 @@
 """Worker processes that leave interrupts to their parent and never outlive it."""
 
+import multiprocessing
 import os
 import signal
 import threading
 import time
 from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
 from typing import Any
 
@@ -42,6 +44,11 @@ def _follow_parent(parent: int) -> None:
     for number in _INTERRUPTS:
         signal.signal(number, signal.SIG_IGN)
     threading.Thread(target=watch, daemon=True).start()
+
+
+def forked_pool(workers: int) -> ProcessPoolExecutor:
+    """Copies of this process. Only one of our own workers may call it, since a user's may hold threads and locks."""
+    return ProcessPoolExecutor(workers, multiprocessing.get_context("fork"), _follow_parent, (os.getpid(),))
 
 
 @contextmanager
