@@ -58,6 +58,7 @@ class Reading:
     def batches(self, start: int = 0, stop: int | None = None) -> Iterator[EventBatch]:
         """The events to analyse, with the column ESTIMATOR."""
         plan, stored = self._plan, self._plan.stored_estimator
+        # A name for the whole chunk would keep it in memory while the next is read.
         for inside in map(itemgetter(1), self.chunks(plan.needs(self._source), start, stop, with_cuts=True)):
             batch = inside.batch
             if stored is not None and stored not in batch.events and not plan.centrality.counted:

@@ -33,7 +33,7 @@ def load_checkpoint(path: Path, analysis: Analysis, sources: Iterable[Source], s
         if difference := first_difference(sums.fingerprint, current.fingerprint):
             raise MergeError(f"the checkpoint {path} was made with other settings: {difference}")
         if name != _TOTAL and (name not in present or present[name].entries is None):
-            continue  # part of a file that has since been left out or repaired, or that is no longer split
+            continue  # a part of a file is of use only if this run reads the same file in parts
         for identity, record in sums.inputs.items():
             source = present.get(identity)
             if source is None or source.entries not in (None, record.entries) or source.size != record.size:
