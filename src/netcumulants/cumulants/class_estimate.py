@@ -128,10 +128,10 @@ class ClassEstimate:
         pool = self._pool[places]
         series = self.space.multiply(self._inverse[pool], self.space.exp_linear(shift - self._centre[pool]))
         gradient, by_pool, by_bin = quantities
-        change = (gradient[pool] if gradient.ndim == 3 else gradient) @ self.space.multiplier(series)
+        share = (self._weights[places] / self.pool_weights.sum())[:, None]
+        change = (gradient[pool] if gradient.ndim == 3 else gradient) @ self.space.multiplier(share * series)
         if not self._fixed_bins:
-            change[:, :, 0] += np.nan_to_num(by_pool - self.average(by_pool))[pool]
-        change *= (self._weights[places] / self.pool_weights.sum())[:, None, None]
+            change[:, :, 0] += share * np.nan_to_num(by_pool[pool] - self.average(by_pool))
         if by_bin is not None and not self._fixed_bins:
             change[:, :, 0] += by_bin[places]
         return np.asarray(change)

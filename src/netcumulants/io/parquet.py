@@ -15,7 +15,7 @@ from netcumulants.errors import InputError
 from netcumulants.io.batch import EventBatch
 from netcumulants.io.source import Item, Needs, Source
 from netcumulants.io.streams import blaming, open_bytes, start_digest, with_random_access
-from netcumulants.io.tables.baskets import Basket, BranchReader, as_basket
+from netcumulants.io.tables.baskets import BranchReader, StoredBasket, as_basket
 from netcumulants.io.tables.events import read_tables
 from netcumulants.io.tables.probing import probe_tables
 from netcumulants.io.tables.table import OneTable, Table
@@ -56,7 +56,7 @@ class ParquetTable(Table):
             edges += [edges[-1] + min(first + size, rows) for first in range(0, rows, size)]
         column, stream, position = metadata.schema.column(self._places[branch]).path, iter(()), (-1, 0)
 
-        def load(index: int) -> Basket:
+        def load(index: int) -> StoredBasket:
             nonlocal stream, position
             group, size, first = baskets[index]
             if position[0] != group or position[1] > first:

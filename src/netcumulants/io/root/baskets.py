@@ -5,6 +5,7 @@ changes nothing in it. For anything unusual, damage included, it returns None an
 """
 
 import struct
+from collections.abc import Callable
 from typing import Any
 
 import cramjam
@@ -12,103 +13,113 @@ import deflate
 import numpy as np
 import uproot
 import xxhash
+from uproot.source.futures import ResourceFuture, ResourceTrivialExecutor
 
-from netcumulants.io.tables.baskets import Basket
+from netcumulants.io.tables.baskets import StoredBasket
 from netcumulants.support.arrays import Array
-from netcumulants.support.kernels import kernel, read_only
+from netcumulants.support.kernels import kernel
 
 _KEY = struct.Struct(">iHiIH")  # bytes on disk, version, bytes unpacked, date, length of the key
 _KEY_END = struct.Struct(">iiB")  # entries, end of the data, flag
-_BLOCK_HEADER = 9
+_BLOCK = struct.Struct("<2sxHBHB")  # the method, and the bytes packed and unpacked as three-byte numbers
 _LZ4_CHECKSUM = 8
 
 
-def _unpack(packed: memoryview, size: int) -> Any:
-    blocks, position = [], 0
-    while position < len(packed):
-        header = bytes(packed[position : position + _BLOCK_HEADER])
-        length, unpacked = int.from_bytes(header[3:6], "little"), int.from_bytes(header[6:9], "little")
-        body = packed[position + _BLOCK_HEADER : position + _BLOCK_HEADER + length]
-        position += _BLOCK_HEADER + length
-        if header[:2] == b"ZL":
+def _byte_reader(source: Any) -> Callable[[int, int], Any]:
+    """A local file is read through uproot's own handle, without a future for each basket."""
+    if isinstance(source, uproot.MultithreadedFileSource) and isinstance(source.executor, ResourceTrivialExecutor):
+        source.executor.submit(getter := ResourceFuture(lambda file: file.get))
+        direct: Callable[[int, int], bytes] = getter.result()
+        return direct
+    return lambda start, stop: source.chunk(start, stop).raw_data
+
+
+def _unpack(raw: memoryview, position: int) -> Any:
+    blocks = []
+    while position < len(raw):
+        method, packed_low, packed_high, low, high = _BLOCK.unpack_from(raw, position)
+        start, unpacked = position + _BLOCK.size, high << 16 | low
+        position = start + (packed_high << 16 | packed_low)
+        body = raw[start:position]
+        if method == b"ZL":
             blocks.append(deflate.zlib_decompress(body, unpacked))
-        elif header[:2] == b"L4" and xxhash.xxh64_digest(body[_LZ4_CHECKSUM:]) == body[:_LZ4_CHECKSUM]:
+        elif method == b"L4" and xxhash.xxh64_digest(body[_LZ4_CHECKSUM:]) == body[:_LZ4_CHECKSUM]:
             blocks.append(cramjam.lz4.decompress_block(body[_LZ4_CHECKSUM:], output_len=unpacked))
         else:
-            return None
-    data = blocks[0] if len(blocks) == 1 else b"".join(blocks)
-    return data if len(data) == size else None
+            return b""
+    return blocks[0] if len(blocks) == 1 else b"".join(blocks)
 
 
 @kernel
-def _entry_starts(stored: Array, key_length: int, border: int, header: int, itemsize: int) -> tuple[Array, Array, bool]:
-    """From the big-endian table after a basket's data: where entries start, their lengths, and whether they fit."""
-    entries = len(stored) // 4
-    starts, counts = np.full(entries + 1, border, np.int64), np.empty(entries, np.int64)
-    for n in range(entries):
-        starts[n] = -key_length
-        for byte in range(4):
-            starts[n] += np.int64(stored[4 * n + byte]) << (24 - 8 * byte)
-    valid = starts[0] == 0
-    for n in range(entries):
-        length = starts[n + 1] - starts[n] - header
-        counts[n] = length // itemsize
-        valid &= length >= 0 and counts[n] * itemsize == length
-    return starts, counts, valid
+def _find_offsets(payload: Array, border: int, key_length: int, header: int, itemsize: int, offsets: Array) -> bool:
+    """From the big-endian table after a basket's data: the items before each entry. Returns whether all fits."""
+    entries, table = len(offsets) - 1, payload[border + 4 :]
+    if len(table) < 4 * entries:
+        return False
+    valid = True
+    for n in range(entries + 1):
+        start = border
+        if n < entries:
+            start = -key_length
+            for byte in range(4):
+                start += np.int64(table[4 * n + byte]) << (24 - 8 * byte)
+        offsets[n], left_over = divmod(start - n * header, itemsize)
+        valid &= left_over == 0 and (offsets[n] >= offsets[n - 1] if n else start == 0)
+    return valid
 
 
 @kernel
-def _without_headers(data: Array, starts: Array, header: int) -> Array:
-    out = np.empty(len(data) - header * (len(starts) - 1), np.uint8)
-    filled = np.uint64(0)
-    for entry in range(len(starts) - 1):
-        first = np.uint64(starts[entry] + header)
-        length = np.uint64(starts[entry + 1] - starts[entry] - header)
-        for i in range(length):
-            out[filled + i] = data[first + i]
-        filled += length
+def _without_headers(payload: Array, offsets: Array, header: int, itemsize: int) -> Array:
+    out = np.empty(offsets[-1] * itemsize, np.uint8)
+    for entry in range(len(offsets) - 1):
+        skipped = np.uint64((entry + 1) * header)
+        for i in range(np.uint64(offsets[entry] * itemsize), np.uint64(offsets[entry + 1] * itemsize)):
+            out[i] = payload[i + skipped]
     return out
 
 
 class FastBaskets:
-    """Reads the baskets of one branch."""
+    """Reads the baskets of one branch.
+
+    Unpacking a basket pushes the interpreter out of the cache, so each call made for a basket costs microseconds.
+    """
 
     def __init__(self, branch: Any) -> None:
         interpretation = branch.interpretation
         self._jagged = type(interpretation) is uproot.AsJagged
         self._header = interpretation.header_bytes if self._jagged else 0
         content = interpretation.content if self._jagged else interpretation
-        self._dtype = content.from_dtype if type(content) is uproot.AsDtype else None
-        self._source = branch.file.source
-        self._seeks, self._lengths = branch.member("fBasketSeek"), branch.member("fBasketBytes")
+        is_plain = type(content) is uproot.AsDtype and not content.from_dtype.names
+        self._dtype = content.from_dtype if is_plain else np.dtype(np.uint8)
+        self._bytes = _byte_reader(branch.file.source)
         # The baskets after these are stored inside the tree itself.
-        self._on_disk = branch.member("fWriteBasket")
+        on_disk = branch.member("fWriteBasket") if is_plain else 0
+        self._seeks = branch.member("fBasketSeek")[:on_disk].tolist()
+        self._lengths = branch.member("fBasketBytes")[:on_disk].tolist()
 
-    def read(self, index: int, entries: int) -> Basket | None:
-        if self._dtype is None or self._dtype.names or index >= self._on_disk:
+    def read(self, index: int, entries: int) -> StoredBasket | None:
+        if index >= len(self._seeks):
             return None
-        start = int(self._seeks[index])
-        raw = memoryview(self._source.chunk(start, start + int(self._lengths[index])).raw_data)
+        start, length = self._seeks[index], self._lengths[index]
+        raw = memoryview(self._bytes(start, start + length))
         try:
             on_disk, _, size, _, key_length = _KEY.unpack_from(raw)
             stored_entries, data_end, _ = _KEY_END.unpack_from(raw, key_length - _KEY_END.size)
-            if on_disk != len(raw) or stored_entries != entries:
+            if not on_disk == length == len(raw) or stored_entries != entries:
                 return None
-            payload = raw[key_length:] if on_disk - key_length == size else _unpack(raw[key_length:], size)
-            return None if payload is None else self._items(payload, entries, data_end - key_length, key_length)
+            payload = raw[key_length:] if on_disk - key_length == size else memoryview(_unpack(raw, key_length))
+            if len(payload) != size or not 0 <= data_end - key_length <= size:
+                return None
+            return self._items(payload.toreadonly(), entries, data_end - key_length, key_length)
         except (ValueError, struct.error, deflate.DeflateError, cramjam.DecompressionError):
             return None
 
-    def _items(self, payload: Any, entries: int, border: int, key_length: int) -> Basket | None:
-        assert self._dtype is not None
+    def _items(self, payload: memoryview, entries: int, border: int, key_length: int) -> StoredBasket | None:
+        dtype, header = self._dtype, self._header
         if not self._jagged:
-            whole = border == entries * self._dtype.itemsize
-            return (None, np.frombuffer(payload, self._dtype, entries)) if whole else None
-        stored = read_only(np.frombuffer(payload, np.uint8, 4 * entries, border + 4))
-        starts, counts, valid = _entry_starts(stored, key_length, border, self._header, self._dtype.itemsize)
-        if not valid:
+            return (None, np.frombuffer(payload, dtype, entries)) if border == entries * dtype.itemsize else None
+        data, offsets = np.frombuffer(payload, np.uint8), np.empty(entries + 1, np.int64)
+        if not _find_offsets(data, border, key_length, header, dtype.itemsize, offsets):
             return None
-        data = np.frombuffer(payload, np.uint8, border)
-        return counts, np.frombuffer(
-            _without_headers(data, starts, self._header) if self._header else data, self._dtype
-        )
+        items = _without_headers(data, offsets, header, dtype.itemsize) if header else payload[:border]
+        return offsets, np.frombuffer(items, dtype)

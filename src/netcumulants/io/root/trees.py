@@ -12,7 +12,7 @@ from netcumulants.errors import InputError, NetcumulantsError
 from netcumulants.io.root.baskets import FastBaskets
 from netcumulants.io.root.packed_floats import packed_floats
 from netcumulants.io.streams import blaming, with_random_access
-from netcumulants.io.tables.baskets import Basket, BranchReader, as_basket
+from netcumulants.io.tables.baskets import BranchReader, StoredBasket, as_basket
 from netcumulants.io.tables.table import Table
 
 _LIST_CLASSES = ("TList", "THashList", "TObjArray")
@@ -101,7 +101,7 @@ class Tree(Table):
         if edges[-1] != self.entries:
             raise InputError(f"{where} has {edges[-1]} entries, not {self.entries}: branches of unequal length")
 
-        def load(index: int) -> Basket:
+        def load(index: int) -> StoredBasket:
             start, stop = edges[index], edges[index + 1]
             if basket := fast.read(index, stop - start) if fast else None:
                 return basket

@@ -17,6 +17,8 @@ _STRING_LENGTH = 40  # only the first word of a string is ever used
 
 # The number of items in each entry (None if there is exactly one), and the items.
 Basket = tuple[Array | None, Array]
+# The same with the entries' offsets for their numbers of items, and in any byte order.
+StoredBasket = tuple[Array | None, Array]
 
 
 @kernel
@@ -34,32 +36,34 @@ def copy_to_native(items: Array, out: Array) -> None:
         out[:] = items
 
 
-def as_basket(array: Any) -> Basket:
+def as_basket(array: Any) -> StoredBasket:
     while array.ndim > 2 and not isinstance(array.type.content.content, ak.types.RegularType):
         array = ak.flatten(array, axis=2)  # a list of one object that holds a list, as a picoDst's triggers are
     if array.type.content.parameter("__array__") == "string":
         return None, np.asarray(ak.to_numpy(array), f"U{_STRING_LENGTH}")
     if array.ndim > 1 and not isinstance(array.type.content, ak.types.RegularType):
-        return ak.to_numpy(ak.num(array)), ak.to_numpy(ak.flatten(array), allow_missing=False)
+        return offsets_of(ak.to_numpy(ak.num(array))), ak.to_numpy(ak.flatten(array), allow_missing=False)
     return None, ak.to_numpy(array, allow_missing=False)
 
 
 class BranchReader:
     """Reads rising entry ranges of one branch, unpacking each basket once."""
 
-    def __init__(self, where: str, edges: list[int], load: Callable[[int], Basket]) -> None:
+    def __init__(self, where: str, edges: list[int], load: Callable[[int], StoredBasket]) -> None:
         self.edges, self._where, self._load = edges, where, load
-        self._loaded: dict[int, tuple[Array | None, Array]] = {}
+        self._loaded: dict[int, StoredBasket] = {}
 
-    def _basket(self, index: int) -> tuple[Array | None, Array]:
-        """The offsets of a basket's entries, and its items."""
+    def _basket(self, index: int) -> StoredBasket:
         if index not in self._loaded:
             first, stop = self.edges[index], self.edges[index + 1]
-            with blaming(f"{self._where}, entries {first} to {stop - 1},"):
-                counts, items = self._load(index)
-                if len(items if counts is None else counts) != stop - first:
+            try:
+                offsets, items = self._load(index)
+                if (len(items) if offsets is None else len(offsets) - 1) != stop - first:
                     raise ValueError("a basket has the wrong number of entries")
-            self._loaded[index] = None if counts is None else offsets_of(counts), items
+            except Exception:
+                with blaming(f"{self._where}, entries {first} to {stop - 1},"):
+                    raise
+            self._loaded[index] = offsets, items
         return self._loaded[index]
 
     def _pieces(self, start: int, stop: int, keep: bool) -> Iterator[tuple[int, Array | None, Array]]:
@@ -95,13 +99,13 @@ class BranchReader:
 
     def read(self, start: int, stop: int, expected: int = 0) -> Basket:
         """The entries, in the machine's byte order. `expected` is the likely number of items."""
-        counts: list[Array] = []
+        all_offsets: list[Array] = []
         out, filled = None, 0
         for _, offsets, items in self._pieces(start, stop, keep=False):
             if offsets is not None:
-                counts.append(offsets[1:] - offsets[:-1])
+                all_offsets.append(offsets)
             if out is None or filled + len(items) > len(out):
-                size = max(expected if counts else stop - start, 2 * filled + len(items))
+                size = max(expected if all_offsets else stop - start, 2 * filled + len(items))
                 earlier, out = out, np.empty((size, *items.shape[1:]), items.dtype.newbyteorder("="))
                 if earlier is not None:
                     out[:filled] = earlier[:filled]
@@ -111,6 +115,7 @@ class BranchReader:
         assert out is not None
         for index in [index for index in self._loaded if not self.edges[index] < stop < self.edges[index + 1]]:
             del self._loaded[index]
+        counts = [offsets[1:] - offsets[:-1] for offsets in all_offsets]
         return np.concatenate(counts) if counts else None, out[:filled]
 
     def take(self, entries: Array) -> Basket:
