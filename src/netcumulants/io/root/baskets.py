@@ -62,7 +62,7 @@ def _find_offsets(payload: Array, border: int, key_length: int, header: int, ite
         if n < entries:
             start = -key_length
             for byte in range(4):
-                start += np.int64(table[4 * n + byte]) << (24 - 8 * byte)
+                start += int(table[4 * n + byte]) << (24 - 8 * byte)
         offsets[n], left_over = divmod(start - n * header, itemsize)
         valid &= left_over == 0 and (offsets[n] >= offsets[n - 1] if n else start == 0)
     return valid

@@ -49,7 +49,7 @@ class RootStore:
         return self._recent[name]
 
     def _open(self, name: str) -> Table:
-        if _FRIEND in name and name not in self._classes:
+        if _FRIEND in name:
             main, _, number = name.rpartition(_FRIEND)
             return self._friend(main, self._listed(main)[int(number)])
         if self._objects and _HISTOGRAM_CLASS.fullmatch(self._classes.get(name, "")):
