@@ -77,8 +77,9 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
-    # The libraries make a million lasting objects. Collecting less often, and not at exit, saves over a second.
-    gc.set_threshold(200_000)
+    # The libraries make half a million lasting objects. Not collecting until then, nor at exit, saves over a second.
+    gc.set_threshold(600_000)
+    gc.callbacks.append(lambda *_: gc.set_threshold(200_000))
     try:
         app()
     finally:

@@ -45,7 +45,9 @@ def _warm_up() -> None:
 
 @contextmanager
 def standing_by() -> Iterator[None]:
-    with process_pool(1, reuse=False) as pool:
+    import numpy  # noqa: F401 (loaded once, for both sides of the fork)
+
+    with process_pool(1, reuse=False, may_fork=True) as pool:
         pool.submit(_warm_up)
         token = _pool.set(pool)
         try:

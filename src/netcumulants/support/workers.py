@@ -3,6 +3,7 @@
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 import time
 from collections.abc import Iterator
@@ -52,9 +53,14 @@ def forked_pool(workers: int) -> ProcessPoolExecutor:
 
 
 @contextmanager
-def process_pool(workers: int, *, reuse: bool) -> Iterator[Any]:
-    """A pool. With `reuse` it stays warm for the next call, which spares a notebook the start-up."""
-    options = {"initializer": _follow_parent, "initargs": (os.getpid(),), "env": _ONE_THREAD}
+def process_pool(workers: int, *, reuse: bool, may_fork: bool = False) -> Iterator[Any]:
+    """A pool. With `reuse` it stays warm for the next call, which spares a notebook the start-up.
+
+    A fork spares three new interpreters, and is safe while no other thread can hold a lock.
+    """
+    options: dict[str, Any] = {"initializer": _follow_parent, "initargs": (os.getpid(),), "env": _ONE_THREAD}
+    if may_fork and sys.platform == "linux" and threading.active_count() == 1:
+        options["context"] = multiprocessing.get_context("fork")
     create = loky.get_reusable_executor if reuse else loky.ProcessPoolExecutor
     pool = create(workers, timeout=120 if reuse else None, **options)
     finished = False
