@@ -13,6 +13,7 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 import xxhash
+from numba.core.cpu import CPUTargetOptions
 
 from netcumulants.support.arrays import Array
 
@@ -46,11 +47,11 @@ def _shared_kernels() -> str | None:
     return own
 
 
-def kernel(function: _Function) -> _Function:
+def kernel(function: _Function, **options: bool | str) -> _Function:
     """Compile on first use. Numba caches beside the source, or else in the user's cache folder."""
     # Numba checks only a kernel's own file, and would keep a callee's old code. The name is part of its key.
     function.__qualname__ += f"_{_DIGEST}"
-    options = {"nogil": True, "error_model": "numpy"}
+    options |= {"nogil": True, "error_model": "numpy"}
     usual = numba.config.CACHE_DIR
     try:
         numba.config.CACHE_DIR = _shared_kernels() or usual
@@ -59,6 +60,11 @@ def kernel(function: _Function) -> _Function:
         return cast(_Function, numba.njit(**options)(function))
     finally:
         numba.config.CACHE_DIR = usual
+
+
+def kernel_that_borrows(function: _Function) -> _Function:
+    """For one that makes no arrays. Counting references takes half the time of a loop that hands arrays to helpers."""
+    return kernel(function, _nrt=False) if hasattr(CPUTargetOptions, "_nrt") else kernel(function)
 
 
 def inlined(function: _Function) -> _Function:

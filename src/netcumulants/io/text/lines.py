@@ -6,7 +6,7 @@ import numpy as np
 
 from netcumulants.errors import InputError
 from netcumulants.support.arrays import Array
-from netcumulants.support.kernels import inlined, kernel
+from netcumulants.support.kernels import inlined, kernel_that_borrows
 
 TEXT = -1
 MALFORMED = -2
@@ -88,7 +88,7 @@ def _skip(data: Array, at: np.uint64) -> np.uint64:
         at += _ONE
 
 
-@kernel
+@kernel_that_borrows
 def _scan(
     data: Array, size: int, column_of: Array, starts: Array, numbers: Array, fields: Array, values: Array
 ) -> tuple[int, int]:
@@ -136,7 +136,7 @@ def _scan(
     return row, line
 
 
-@kernel
+@kernel_that_borrows
 def _after(data: Array, starts: Array, word: Array, skip: int, found: Array, values: Array) -> None:
     """In each line, find `word`, and read the number that follows it once `skip` others have passed."""
     for row in range(len(starts)):
