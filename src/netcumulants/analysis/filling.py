@@ -72,6 +72,7 @@ class Filler:
                 self._checker.add_tracks(sums, tracks)
             yield tracks
             _add_effects(sums, tracks)
+            del tracks
 
     def fill(self, sums: Sums, batches: Iterable[EventBatch]) -> None:
         """Add the batches of one `Reading`."""
@@ -82,6 +83,7 @@ class Filler:
         for tracks in slices:
             self._fill_slice(sums, buffer, tracks)
             _add_effects(sums, tracks)
+            del tracks  # or its cached columns would stay while the next chunks are read
         buffer.flush()
 
     def _fill_slice(self, sums: Sums, buffer: SeriesBuffer, tracks: Tracks) -> None:
