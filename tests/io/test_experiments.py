@@ -261,6 +261,18 @@ def test_each_format_gives_the_reference_by_workers_resume_and_skim_and_refuses_
         nc.run(config, tmp_path / "cut", workers=1)
 
 
+@pytest.mark.parametrize("group_size", [70, 200])
+@pytest.mark.parametrize("chunk_particles", [60, 1000])
+def test_parquet_columns_stream_side_by_side_in_baskets_of_their_own_sizes(
+    tmp_path, monkeypatch, group_size, chunk_particles
+):
+    monkeypatch.setattr("netcumulants.io.parquet._BASKET_VALUES", 100)
+    ak.to_parquet(STAR, tmp_path / "events.parquet", row_group_size=group_size)
+    events = nc.read_events(tmp_path / "events.parquet", {"chunk_particles": chunk_particles})
+    assert events.npart.tolist() == STAR.Npart.tolist()
+    assert (events.tracks.px.tolist(), events.tracks.pz.tolist()) == (STAR.px.tolist(), STAR.pz.tolist())
+
+
 def test_inspect_proposes_only_what_works(tmp_path):
     numbers, nsigma = ak.local_index(STAR.px), ak.values_astype(STAR.px * 1000, np.int16)
     branches = {"id": numbers, "q": np.sign(STAR.pid), "pt": abs(STAR.px), "eta": STAR.pz, "nSigmaProton": nsigma}

@@ -1,8 +1,9 @@
 """Parquet files, jagged or flat, through the optional package `pyarrow`."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from itertools import islice
 from typing import Any
 
@@ -37,30 +38,33 @@ def _filled(array: Any, where: str) -> Any:
 class ParquetTable(Table):
     """A nested column is named like tracks.px."""
 
-    def __init__(self, file: Any, path: str) -> None:
-        self._file, schema = file, file.metadata.schema
+    def __init__(self, open_file: Callable[..., Any], path: str) -> None:
+        self._open_file, self._metadata = open_file, open_file().metadata
+        schema = self._metadata.schema
         self._places = {_LIST_LEVELS.sub("", schema.column(n).path).strip("."): n for n in range(len(schema))}
-        super().__init__(path, "parquet", file.metadata.num_rows, list(self._places), separator=".")
+        super().__init__(path, "parquet", self._metadata.num_rows, list(self._places), separator=".")
 
     def _chunks(self, name: str) -> list[Any]:
-        metadata, place = self._file.metadata, self._places[self.branches[name]]
+        metadata, place = self._metadata, self._places[self.branches[name]]
         return [metadata.row_group(group).column(place) for group in range(metadata.num_row_groups)]
 
     def make_reader(self, branch: str, where: str) -> BranchReader:
         """A row group may be the whole file, so each is streamed in baskets."""
-        metadata, edges, baskets = self._file.metadata, [0], []
+        metadata, edges, baskets = self._metadata, [0], []
         for group, chunk in enumerate(self._chunks(branch)):
             rows = metadata.row_group(group).num_rows
             size = max(1, _BASKET_VALUES * rows // max(chunk.num_values, 1))
             baskets += [(group, size, first) for first in range(0, rows, size)]
             edges += [edges[-1] + min(first + size, rows) for first in range(0, rows, size)]
         column, stream, position = metadata.schema.column(self._places[branch]).path, iter(()), (-1, 0)
+        # All streams of one ParquetFile take the batch size of the latest, so each column needs its own.
+        file = self._open_file(metadata=metadata)
 
         def load(index: int) -> StoredBasket:
             nonlocal stream, position
             group, size, first = baskets[index]
             if position[0] != group or position[1] > first:
-                stream, position = self._file.iter_batches(size, [group], [column], use_threads=False), (group, 0)
+                stream, position = file.iter_batches(size, [group], [column], use_threads=False), (group, 0)
             batch: Any = next(islice(stream, (first - position[1]) // size, None))
             position, array = (group, first + size), batch.column(0)
             array = getattr(array, "storage", array)
@@ -74,7 +78,7 @@ class ParquetTable(Table):
         return BranchReader(where, edges, load)
 
     def type_name(self, name: str) -> str:
-        column = self._file.metadata.schema.column(self._places[self.branches[name]])
+        column = self._metadata.schema.column(self._places[self.branches[name]])
         return str(column.physical_type).lower() + "[]" * int(column.max_repetition_level)
 
     def estimated_items(self, name: str) -> int:
@@ -93,10 +97,8 @@ class ParquetReader:
         with with_random_access(path, InputError) as location, ExitStack() as stack:
             with blaming(path):
                 stream = stack.enter_context((fsspec.open if "://" in location else open)(location, "rb"))
-                file = stack.enter_context(
-                    parquet.ParquetFile(stream, buffer_size=2**20, pre_buffer=False, page_checksum_verification=True)
-                )
-                table = ParquetTable(file, path)
+                options = {"buffer_size": 2**20, "pre_buffer": False, "page_checksum_verification": True}
+                table = ParquetTable(partial(parquet.ParquetFile, stream, **options), path)
             yield OneTable(table)
 
     def probe(self, item: Item, settings: Input) -> Source:
