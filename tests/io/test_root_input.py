@@ -289,3 +289,9 @@ def test_the_same_file_twice_is_refused(tmp_path):
     for twin, message in (("link.root", "given twice"), ("copy.root", "same ROOT UUID")):
         with pytest.raises(nc.InputError, match=message):
             nc.run(MIXED, [LAYOUTS / "star.root", tmp_path / twin], skip_bad_files=True)
+
+
+def test_a_tree_with_a_semicolon_in_its_name_is_not_taken_for_a_friend(tmp_path):
+    arrays = star_arrays()
+    path = write_tree(tmp_path / "a.root", {name: arrays[name] for name in ("pid", "px", "py", "pz")}, "events;a")
+    assert nc.read_events(path).tracks.px.tolist() == arrays.px.tolist()

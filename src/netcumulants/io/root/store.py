@@ -17,7 +17,7 @@ _HISTOGRAM_CLASS = re.compile(r"TH[123][CSILFD]")
 _TTREE_CLASSES = ("TTree", "TNtuple", "TNtupleD")
 _TREE_CLASSES = (*_TTREE_CLASSES, "ROOT::RNTuple", "ROOT::Experimental::RNTuple")
 _OPEN_TABLES = 8
-_FRIEND = ";"  # in a table's name, between a tree and its friend's number; no name in a ROOT file has it
+_FRIEND = ";"  # in a table's name, between a tree and its friend's number; a stored name may have it too
 
 
 def _stored_bytes(file: Any, name: str) -> bytes:
@@ -49,7 +49,7 @@ class RootStore:
         return self._recent[name]
 
     def _open(self, name: str) -> Table:
-        if _FRIEND in name:
+        if _FRIEND in name and name not in self._classes:
             main, _, number = name.rpartition(_FRIEND)
             return self._friend(main, self._listed(main)[int(number)])
         if self._objects and _HISTOGRAM_CLASS.fullmatch(self._classes.get(name, "")):
