@@ -56,13 +56,10 @@ class BranchReader:
     def _basket(self, index: int) -> StoredBasket:
         if index not in self._loaded:
             first, stop = self.edges[index], self.edges[index + 1]
-            try:
+            with blaming(f"{self._where}, entries {first} to {stop - 1},"):
                 offsets, items = self._load(index)
                 if (len(items) if offsets is None else len(offsets) - 1) != stop - first:
                     raise ValueError("a basket has the wrong number of entries")
-            except Exception:
-                with blaming(f"{self._where}, entries {first} to {stop - 1},"):
-                    raise
             self._loaded[index] = offsets, items
         return self._loaded[index]
 
@@ -99,13 +96,13 @@ class BranchReader:
 
     def read(self, start: int, stop: int, expected: int = 0) -> Basket:
         """The entries, in the machine's byte order. `expected` is the likely number of items."""
-        all_offsets: list[Array] = []
+        counts: list[Array] = []
         out, filled = None, 0
         for _, offsets, items in self._pieces(start, stop, keep=False):
             if offsets is not None:
-                all_offsets.append(offsets)
+                counts.append(offsets[1:] - offsets[:-1])
             if out is None or filled + len(items) > len(out):
-                size = max(expected if all_offsets else stop - start, 2 * filled + len(items))
+                size = max(expected if counts else stop - start, 2 * filled + len(items))
                 earlier, out = out, np.empty((size, *items.shape[1:]), items.dtype.newbyteorder("="))
                 if earlier is not None:
                     out[:filled] = earlier[:filled]
@@ -115,7 +112,6 @@ class BranchReader:
         assert out is not None
         for index in [index for index in self._loaded if not self.edges[index] < stop < self.edges[index + 1]]:
             del self._loaded[index]
-        counts = [offsets[1:] - offsets[:-1] for offsets in all_offsets]
         return np.concatenate(counts) if counts else None, out[:filled]
 
     def take(self, entries: Array) -> Basket:
